@@ -61,7 +61,7 @@ pub(super) fn in_memory(
     let mut tally = Tally::new(&table.info.schema, table.committed_id, [name.into(), name.into()]);
     RowStore::scan(store, storage, &mut |row, record| {
         tally.row(row, Spot::Chunk(row.0 as u32), record);
-        Ok(())
+        Ok(ControlFlow::Continue(()))
     })?;
     for (number, index) in table.indexes.iter().enumerate() {
         index.scan(

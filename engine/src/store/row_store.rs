@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::fmt::Debug;
+use std::ops::ControlFlow;
 
 use self::sealed::Sealed;
 use super::{ChunkId, HeapFile, MemoryStore, PagedStore, Position, RecordId};
@@ -56,8 +57,8 @@ impl From<ChunkId> for RowId {
     }
 }
 
-/// What [`RowStore::scan`] calls for each record.
-pub type Visitor<'a> = dyn FnMut(RowId, &[u8]) -> Result<()> + 'a;
+/// What [`RowStore::scan`] calls for each record. It says whether to go on.
+pub type Visitor<'a> = dyn FnMut(RowId, &[u8]) -> Result<ControlFlow<()>> + 'a;
 
 /// A container of records. A call that fails changes nothing.
 ///
@@ -77,7 +78,7 @@ pub trait RowStore: Sealed + Debug + Send + Sync {
     /// Deletes a record.
     fn delete(&mut self, storage: &mut Storage, id: RowId) -> Result<()>;
 
-    /// Visits every record once, until `visit` fails.
+    /// Visits every record once, until `visit` breaks or fails.
     fn scan(&self, storage: &Storage, visit: &mut Visitor<'_>) -> Result<()>;
 }
 
@@ -151,7 +152,11 @@ impl RowStore for MemoryStore {
     }
 
     fn scan(&self, _: &Storage, visit: &mut Visitor<'_>) -> Result<()> {
-        std::iter::successors(self.next_after(None), |&chunk| self.next_after(Some(chunk)))
-            .try_for_each(|chunk| visit(chunk.into(), &self.get(chunk)?))
+        for chunk in std::iter::successors(self.next_after(None), |&at| self.next_after(Some(at))) {
+            if visit(chunk.into(), &self.get(chunk)?)?.is_break() {
+                break;
+            }
+        }
+        Ok(())
     }
 }

@@ -7,6 +7,7 @@ mod heap_file;
 mod memory_store;
 mod paged;
 mod refusals;
+mod row_stores;
 mod scratch;
 mod tablespaces;
 mod unsynced;

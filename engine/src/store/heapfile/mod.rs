@@ -7,6 +7,7 @@ pub(crate) mod layout;
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::fmt;
+use std::ops::ControlFlow;
 
 use holes::Holes;
 use layout::{HEADER_BYTES, Header, RECORD_HEADER_BYTES};
@@ -168,15 +169,17 @@ impl HeapFile {
         })
     }
 
-    /// Visits every record once, in order of position, until `visit` fails.
+    /// Visits every record once, in order of position, until `visit` breaks or fails.
     pub fn scan(
         &self,
         storage: &Storage,
-        mut visit: impl FnMut(Position, &[u8]) -> Result<()>,
+        mut visit: impl FnMut(Position, &[u8]) -> Result<ControlFlow<()>>,
     ) -> Result<()> {
         let (file, mut records) = (storage.view(self.file)?, Records::new(&self.load(storage)?));
         while let Some((position, record)) = records.next(file)? {
-            visit(Position(position), record)?;
+            if visit(Position(position), record)?.is_break() {
+                break;
+            }
         }
         Ok(())
     }

@@ -3,6 +3,8 @@
 //! Only the last directory page is ever partly filled, because the last entry moves into the place
 //! of one that goes. An index of the room, built on the first insert, spares inserts any scan.
 
+use std::ops::ControlFlow;
+
 use super::layout::*;
 use super::room::Room;
 use crate::base::bytes::Fields;
@@ -97,7 +99,7 @@ impl Directory {
                 let mut room = Room::new(self.placement == Placement::BestFit);
                 for_each_page(file.view(), |_, page, free| {
                     room.set(page, 0, usable(free));
-                    Ok(())
+                    Ok(ControlFlow::Continue(()))
                 })?;
                 (file.rollbacks(), room)
             }
@@ -109,7 +111,7 @@ impl Directory {
 /// Visits each entry: its directory page, its record page and that page's free bytes.
 pub(super) fn for_each_page(
     file: FileView<'_>,
-    mut visit: impl FnMut(u32, u32, u16) -> Result<()>,
+    mut visit: impl FnMut(u32, u32, u16) -> Result<ControlFlow<()>>,
 ) -> Result<()> {
     let (mut from, mut page, mut walk) = (0, file.page(0)?.u32_at(FIRST_DIRECTORY_AT), Walk::new());
     while page != 0 {
@@ -117,11 +119,15 @@ pub(super) fn for_each_page(
             return Err(file.damage(DamageKind::Cycle, Structure::Directory, Spot::Page(from)));
         }
         let bytes = PageKind::Directory.follow(file, from, page)?;
-        let mut entries = entries(&bytes).ok_or_else(|| wrong_count(file, page))?;
-        entries.try_for_each(|(records, free)| match file.has_page(records) {
-            true => visit(page, records, free),
-            false => Err(file.damage(DamageKind::BadLink, Structure::Directory, Spot::Page(page))),
-        })?;
+        for (records, free) in entries(&bytes).ok_or_else(|| wrong_count(file, page))? {
+            if !file.has_page(records) {
+                let at = Spot::Page(page);
+                return Err(file.damage(DamageKind::BadLink, Structure::Directory, at));
+            }
+            if visit(page, records, free)?.is_break() {
+                return Ok(());
+            }
+        }
         (from, page) = (page, bytes.u32_at(NEXT_AT));
     }
     Ok(())

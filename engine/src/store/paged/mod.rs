@@ -8,6 +8,7 @@ mod write;
 
 use std::borrow::Cow;
 use std::fmt;
+use std::ops::ControlFlow;
 
 use directory::Directory;
 use layout::*;
@@ -137,11 +138,11 @@ impl PagedStore {
         })
     }
 
-    /// Visits every record once, in directory order, until `visit` fails.
+    /// Visits every record once, in directory order, until `visit` breaks or fails.
     pub fn scan(
         &self,
         storage: &Storage,
-        visit: impl FnMut(RecordId, &[u8]) -> Result<()>,
+        visit: impl FnMut(RecordId, &[u8]) -> Result<ControlFlow<()>>,
     ) -> Result<()> {
         read::scan(storage.view(self.file)?, visit)
     }
@@ -159,7 +160,7 @@ impl PagedStore {
         directory::for_each_page(file, |_, _, free_bytes| {
             stats.record_pages += 1;
             stats.free_bytes += u64::from(free_bytes);
-            Ok(())
+            Ok(ControlFlow::Continue(()))
         })?;
         Ok(stats)
     }

@@ -1,6 +1,7 @@
 //! Finding a record's bytes: in its slot, one hop away, or on overflow pages.
 
 use std::borrow::Cow;
+use std::ops::ControlFlow;
 
 use super::layout::{CELLS_AT, Cell};
 use super::{RecordId, directory};
@@ -48,7 +49,7 @@ pub(super) fn annex(file: FileView<'_>, id: RecordId) -> Result<Annex> {
 
 pub(super) fn scan(
     file: FileView<'_>,
-    mut visit: impl FnMut(RecordId, &[u8]) -> Result<()>,
+    mut visit: impl FnMut(RecordId, &[u8]) -> Result<ControlFlow<()>>,
 ) -> Result<()> {
     directory::for_each_page(file, |directory, page, _| {
         let bytes = PageKind::Records.follow(file, directory, page)?;
@@ -56,13 +57,16 @@ pub(super) fn scan(
             Slotted::new(&bytes[CELLS_AT..]).ok_or_else(|| malformed(file, Spot::Page(page)))?;
         for slot in (0..cells.count()).filter(|&slot| !cells.is_vacant(slot)) {
             let id = RecordId { page, slot: slot as u16 };
-            match parse(file, id, cells.get(slot).unwrap_or_default())? {
+            let flow = match parse(file, id, cells.get(slot).unwrap_or_default())? {
                 Cell::Inline(record) => visit(id, record)?,
-                Cell::Moved { .. } => {}
+                Cell::Moved { .. } => continue,
                 Cell::Forward { .. } | Cell::Spilled { .. } => visit(id, &record(file, id)?)?,
+            };
+            if flow.is_break() {
+                return Ok(flow);
             }
         }
-        Ok(())
+        Ok(ControlFlow::Continue(()))
     })
 }
 

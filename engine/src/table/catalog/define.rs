@@ -202,7 +202,7 @@ impl Table {
         let mut records = Vec::new();
         self.rows.store().scan(storage, &mut |_, record| {
             records.push(record.to_vec());
-            Ok(())
+            Ok(ControlFlow::Continue(()))
         })?;
         let (schema, number) = (&description.schema, self.indexes.len());
         for record in records {

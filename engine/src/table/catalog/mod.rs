@@ -6,6 +6,7 @@ pub(crate) mod system;
 mod transfer;
 
 use std::collections::BTreeMap;
+use std::ops::ControlFlow;
 
 use hashbrown::HashMap;
 use system::{
@@ -48,7 +49,7 @@ impl Catalog {
             let table = Table::open(storage, system)?;
             table.rows.store().scan(storage, &mut |_, record| {
                 rows.push(system.schema.decode_row(record).ok_or_else(malformed)?);
-                Ok(())
+                Ok(ControlFlow::Continue(()))
             })?;
             catalog.add(table);
         }

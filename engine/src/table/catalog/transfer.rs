@@ -3,6 +3,7 @@
 //! A pair carries the table's catalog rows as its note: for each system table a count, then that
 //! many records. Import checks the pair and copies it row by row, so the page sizes may differ.
 
+use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -98,7 +99,7 @@ impl Catalog {
                 let number = old.schema.row_number(&old.schema.parse(record)?).unwrap_or(0);
                 table.info.last_row_number.fetch_max(number, Relaxed);
                 let row = old.schema.decode_row(record).ok_or_else(malformed)?;
-                table.put(storage, &new.schema.encode_row(&row, number)?).map(drop)
+                table.put(storage, &new.schema.encode_row(&row, number)?).map(ControlFlow::Continue)
             })
         })?;
         Ok(new.schema.name().into())

@@ -2,6 +2,7 @@
 
 use std::fmt::Debug;
 use std::marker::PhantomData;
+use std::ops::ControlFlow;
 
 use arbitrary::Unstructured;
 use shakedb::store::RowStore;
@@ -178,7 +179,7 @@ impl<S: StoredStore> Workload for Stored<S> {
         let mut scanned = Scanned::new();
         let visit = &mut |id: shakedb::store::RowId, record: &[u8]| {
             scanned.push((id.0, record.to_vec()));
-            Ok(())
+            Ok(ControlFlow::Continue(()))
         };
         store.scan(storage, visit).map_err(classify)?;
         scanned.sort_by_key(|(id, _)| *id);
