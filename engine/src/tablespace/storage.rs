@@ -123,8 +123,11 @@ impl Storage {
     }
 
     /// Runs `steps` so that all of them take effect or none. If a step fails or panics, so does the
-    /// whole.
-    pub fn atomically<T>(&mut self, steps: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    /// whole. `steps` may also give up with an error of the caller's own type.
+    pub fn atomically<T, E: From<Error>>(
+        &mut self,
+        steps: impl FnOnce(&mut Self) -> Result<T, E>,
+    ) -> Result<T, E> {
         if self.operation != Operation::None {
             return steps(self).inspect_err(|_| self.operation = Operation::Doomed);
         }
@@ -136,7 +139,7 @@ impl Storage {
             self.end_operation(false);
             resume_unwind(panic)
         });
-        let result = result.and_then(|value| self.require_not_doomed().map(|()| value));
+        let result = result.and_then(|value| Ok(self.require_not_doomed().map(|()| value)?));
         self.end_operation(result.is_ok());
         result
     }

@@ -1,7 +1,8 @@
-//! Where a paged store puts a record, and what a panic in the middle of an operation leaves.
+//! Where a paged store puts a record, and what an operation that is cut short leaves.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use shakedb::Error;
 use shakedb::store::{PagedOptions, PagedStore, Placement};
 
 use crate::scratch::storage;
@@ -29,9 +30,23 @@ fn a_panic_undoes_its_operation() {
     let file = storage.create_file(None, "t").unwrap();
     let mut store = PagedStore::create(&mut storage, file, PagedOptions::default()).unwrap();
     let panicked = catch_unwind(AssertUnwindSafe(|| {
-        storage.atomically::<()>(|storage| panic!("after {}", store.insert(storage, b"lost")?))
+        storage
+            .atomically::<(), Error>(|storage| panic!("after {}", store.insert(storage, b"lost")?))
     }));
     assert!(panicked.is_err());
     storage.checkpoint().unwrap();
+    assert_eq!(store.stats(&storage).unwrap().records, 0);
+}
+
+#[test]
+fn an_error_of_the_callers_own_undoes_its_operation() {
+    let (_dir, mut storage) = storage(|options| options);
+    let file = storage.create_file(None, "t").unwrap();
+    let mut store = PagedStore::create(&mut storage, file, PagedOptions::default()).unwrap();
+    let outcome: Result<(), Box<dyn std::error::Error>> = storage.atomically(|storage| {
+        store.insert(storage, b"lost")?;
+        Err("over budget".into())
+    });
+    assert_eq!(outcome.unwrap_err().to_string(), "over budget");
     assert_eq!(store.stats(&storage).unwrap().records, 0);
 }

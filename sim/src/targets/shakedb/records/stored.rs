@@ -141,7 +141,7 @@ impl<S: StoredStore> Workload for Stored<S> {
             Step::Undone(call) => {
                 let Subject { storage, store, site, .. } = subject;
                 let (model, mut performed) = (&mut context.model().clone(), None);
-                let undone = storage.atomically::<()>(|storage| {
+                let undone = storage.atomically::<(), _>(|storage| {
                     performed = Some(perform(&mut Trial { storage, store, site, model }, call));
                     Err(given_up())
                 });

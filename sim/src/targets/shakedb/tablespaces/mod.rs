@@ -266,7 +266,7 @@ impl Subject {
         self.call_each(before.spaces.keys().cloned().map(Call::DropSpace), context)?;
         self.checkpoint(context)?;
         // A checkpoint that a fault kept from tidying up is finished by the next change.
-        self.storage.atomically(|_| Ok(())).map_err(classify)?;
+        self.storage.atomically(|_| shakedb::Result::Ok(())).map_err(classify)?;
         let mut left = self.disk.list(DIR)?;
         // A temporary file whose removal failed waits for the next open.
         left.retain(|name| !name.starts_with("shakedb.") && !name.ends_with(".new"));
