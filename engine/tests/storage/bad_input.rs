@@ -83,7 +83,8 @@ fn a_heap_file_refuses_bad_positions_and_records_that_cannot_fit() {
     let [stale, kept] = [b"stale", b"kept!"].map(|record| heap.insert(s, record).unwrap());
     heap.delete(s, stale).unwrap();
     let (before, stats) = (state(s, file), heap.stats(s).unwrap());
-    for at in [0, stale.0, kept.0 + 1, stats.tables[0].0, stats.end, u64::MAX].map(Position) {
+    let table = heap.holes_tables(s).unwrap()[0];
+    for at in [0, stale.0, kept.0 + 1, table.0, stats.end, u64::MAX].map(Position) {
         assert_refused!(
             Error::NotFound { kind: Object::Record, .. },
             heap.get(s, at),

@@ -21,7 +21,7 @@ fn heap_of(storage: &mut Storage, ends: &[u64]) -> HeapFile {
 
 fn holes(heap: &HeapFile, storage: &Storage) -> Vec<(u64, u64)> {
     assert_eq!(heap.check(storage).unwrap(), []);
-    heap.stats(storage).unwrap().holes.iter().map(|&(position, size)| (position.0, size)).collect()
+    heap.holes(storage).unwrap().iter().map(|&(position, size)| (position.0, size)).collect()
 }
 
 #[test]
@@ -32,6 +32,8 @@ fn allocating_120_bytes_shrinks_the_first_hole_that_takes_them() {
         heap.delete(&mut storage, Position(position)).unwrap();
     }
     assert_eq!(holes(&heap, &storage), [(100, 50), (500, 200), (900, 80)]);
+    let stats = heap.stats(&storage).unwrap();
+    assert_eq!((stats.holes, stats.free_bytes), (3, 330));
     assert_eq!(heap.insert(&mut storage, &[2; 112]).unwrap(), Position(500));
     assert_eq!(holes(&heap, &storage), [(100, 50), (620, 80), (900, 80)]);
 }

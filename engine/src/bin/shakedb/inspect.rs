@@ -49,8 +49,8 @@ fn space_use(stats: &TableStats) -> String {
         StoreStats::HeapFile(heap) => format!(
             "{} bytes, {} free in {}; {:.1}% fragmented",
             heap.end,
-            heap.free_bytes(),
-            text::counted(heap.holes.len() as u64, "hole"),
+            heap.free_bytes,
+            text::counted(heap.holes, "hole"),
             100.0 * heap.fragmentation(),
         ),
         StoreStats::Memory(memory) => format!(

@@ -33,28 +33,23 @@ impl fmt::Display for Position {
 }
 
 /// How a [`HeapFile`] uses its file.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct HeapFileStats {
     /// How many records there are.
     pub records: u64,
     /// The position just past the last record or holes table.
     pub end: u64,
-    /// Each hole's position and size, in order.
-    pub holes: Vec<(Position, u64)>,
-    /// The position of each holes table, in the order of their chain.
-    pub tables: Vec<Position>,
+    /// How many holes there are.
+    pub holes: u64,
+    /// The bytes in all holes.
+    pub free_bytes: u64,
 }
 
 impl HeapFileStats {
-    /// The bytes in all holes.
-    pub fn free_bytes(&self) -> u64 {
-        self.holes.iter().map(|&(_, size)| size).sum()
-    }
-
     /// The share of the file that is holes, from 0 to 1.
     pub fn fragmentation(&self) -> f64 {
-        self.free_bytes() as f64 / self.end as f64
+        self.free_bytes as f64 / self.end as f64
     }
 }
 
@@ -218,9 +213,19 @@ impl HeapFile {
         Ok(HeapFileStats {
             records: holes.header.records,
             end: holes.header.end,
-            holes: holes.iter().map(|(position, size)| (Position(position), size)).collect(),
-            tables: holes.tables.iter().copied().map(Position).collect(),
+            holes: holes.iter().count() as u64,
+            free_bytes: holes.iter().map(|(_, size)| size).sum(),
         })
+    }
+
+    /// Each hole's position and size, in order.
+    pub fn holes(&self, storage: &Storage) -> Result<Vec<(Position, u64)>> {
+        Ok(self.load(storage)?.iter().map(|(position, size)| (Position(position), size)).collect())
+    }
+
+    /// The position of each holes table, in the order of their chain.
+    pub fn holes_tables(&self, storage: &Storage) -> Result<Vec<Position>> {
+        Ok(self.load(storage)?.tables.iter().copied().map(Position).collect())
     }
 
     fn load(&self, storage: &Storage) -> Result<Holes> {

@@ -58,8 +58,12 @@ impl StoredStore for HeapFile {
         Ok(Figures {
             records: stats.records,
             end: stats.end,
-            holes: stats.holes.iter().map(|&(position, size)| (position.0, size)).collect(),
-            tables: stats.tables.iter().map(|position| position.0).collect(),
+            holes: self
+                .holes(storage)?
+                .iter()
+                .map(|&(position, size)| (position.0, size))
+                .collect(),
+            tables: self.holes_tables(storage)?.iter().map(|position| position.0).collect(),
         })
     }
 
