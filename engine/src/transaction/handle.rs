@@ -16,7 +16,7 @@ use crate::table::key::Probe;
 use crate::table::schema::Schema;
 
 /// Settings for [`Database::begin_with`](crate::Database::begin_with).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct TransactionOptions {
     /// Whether commit waits until this and all earlier commits are durable. By default true. Without
