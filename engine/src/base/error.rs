@@ -33,6 +33,7 @@ pub enum Error {
     },
     /// An earlier failure left it unknown what the disk holds.
     #[error("an earlier write or sync failed, so the disk's state is unknown; reopen the database")]
+    #[non_exhaustive]
     NeedsReopen,
     /// Stored bytes are not what was written.
     #[error("{0}; run \"shakedb check\" to list all damage")]
@@ -151,14 +152,28 @@ pub enum Error {
         table: String,
     },
     /// Another transaction holds a lock, and this one was told not to wait.
-    #[error("another transaction holds a lock on a row or key; try again when it has ended")]
-    WouldWait,
+    #[error(
+        "another transaction has locked a row or key of table {table}; try again when it has ended"
+    )]
+    #[non_exhaustive]
+    WouldWait {
+        /// The table's name.
+        table: String,
+    },
     /// Another transaction held a lock for longer than this one was willing to wait.
-    #[error("timed out waiting for a lock on a row or key; try again, or raise lock_wait")]
-    LockTimeout,
+    #[error("timed out waiting for a row or key of table {table}; try again, or raise lock_wait")]
+    #[non_exhaustive]
+    LockTimeout {
+        /// The table's name.
+        table: String,
+    },
     /// Waiting would never end, because the lock's holder is waiting for this transaction.
-    #[error("deadlock while waiting for a lock; roll back and try again")]
-    Deadlock,
+    #[error("deadlock while waiting for a row or key of table {table}; roll back and try again")]
+    #[non_exhaustive]
+    Deadlock {
+        /// The table's name.
+        table: String,
+    },
     /// The transaction would hold more locks than `max_row_locks`.
     #[error(
         "the transaction would hold more than {limit} locks; commit sooner or raise max_row_locks"

@@ -177,8 +177,8 @@ impl From<crate::Error> for Error {
             },
             Engine::Duplicate { .. } => Code::Duplicate,
             Engine::Conflict { .. } => Code::RowChanged,
-            Engine::WouldWait | Engine::LockTimeout => Code::LockTimeout,
-            Engine::Deadlock => Code::Deadlock,
+            Engine::WouldWait { .. } | Engine::LockTimeout { .. } => Code::LockTimeout,
+            Engine::Deadlock { .. } => Code::Deadlock,
             Engine::TooManyLocks { .. } => Code::TooManyLocks,
             _ => Code::Other,
         };

@@ -52,10 +52,11 @@ impl Held {
 }
 
 impl LockTable {
-    /// Takes a lock, unless `held` has it already. A `wait` of zero never blocks.
+    /// Takes a lock on a row or key of `table`, unless `held` has it already. A `wait` of zero never blocks.
     pub(super) fn acquire(
         &self,
         held: &mut Held,
+        table: &str,
         name: LockName,
         limit: usize,
         wait: Duration,
@@ -77,14 +78,14 @@ impl LockTable {
                 }
             };
             if locks.waits_for(owner, held.owner) {
-                return Err(Error::Deadlock);
+                return Err(Error::Deadlock { table: table.into() });
             }
             if wait.is_zero() {
                 locks.wanted.insert(held.owner, name);
-                return Err(Error::WouldWait);
+                return Err(Error::WouldWait { table: table.into() });
             }
             let left = wait.checked_sub(since.get_or_insert_with(Instant::now).elapsed());
-            let left = left.ok_or(Error::LockTimeout)?;
+            let left = left.ok_or_else(|| Error::LockTimeout { table: table.into() })?;
             locks.wanted.insert(held.owner, name.clone());
             locks.sleepers += 1;
             locks = self.0.wait_at_most(locks, left);

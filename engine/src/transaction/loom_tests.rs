@@ -37,7 +37,7 @@ fn explore<S: Default + Send + Sync + 'static, T: Send + 'static>(
 
 fn lock(table: &LockTable, held: &mut Held, key: u64) -> Result<()> {
     let name = LockName { table: TableId(16), index: 0, key: key.to_le_bytes()[..].into() };
-    table.acquire(held, name, usize::MAX, Duration::from_secs(3600))
+    table.acquire(held, "t", name, usize::MAX, Duration::from_secs(3600))
 }
 
 #[test]
@@ -83,7 +83,7 @@ fn cycle_of_waiters_costs_at_most_one_of_them() {
     }
     fn verify(_: &LockTable, outcomes: Vec<Result<()>>) {
         let errors: Vec<Error> = outcomes.into_iter().filter_map(Result::err).collect();
-        assert!(matches!(errors[..], [] | [Error::Deadlock]), "{errors:?}");
+        assert!(matches!(errors[..], [] | [Error::Deadlock { .. }]), "{errors:?}");
     }
     explore(2, take_own_then_next::<2>, verify);
     explore(3, take_own_then_next::<3>, verify);

@@ -118,7 +118,7 @@ impl Transaction {
         let (limit, wait, held) =
             (self.options.max_row_locks, self.options.lock_wait, self.locks.len());
         for name in names {
-            self.shared.locks.acquire(&mut self.locks, name.clone(), limit, wait)?;
+            self.shared.locks.acquire(&mut self.locks, table, name.clone(), limit, wait)?;
         }
         if self.locks.len() == held {
             return Ok(());

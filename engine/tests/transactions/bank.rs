@@ -73,7 +73,7 @@ fn run(db: &Database, transfers: usize, acknowledge: fn(usize, i128)) {
                 let attempts =
                     std::iter::repeat_with(|| transfer(db, teller)).inspect(|_| assert_total(db));
                 let settled = attempts.filter(|outcome| {
-                    !matches!(outcome, Err(Error::Conflict { .. } | Error::Deadlock))
+                    !matches!(outcome, Err(Error::Conflict { .. } | Error::Deadlock { .. }))
                 });
                 settled.take(transfers).for_each(|outcome| acknowledge(teller, outcome.unwrap()));
             });

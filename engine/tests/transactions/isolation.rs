@@ -49,8 +49,12 @@ fn second_of_two_that_wait_for_each_other_gets_the_deadlock() {
         let (mut first, mut second) = (t.begin(), t.begin());
         first.insert("t", values![1]).unwrap();
         second.insert("t", values![2]).unwrap();
-        assert!(matches!(first.insert("t", values![2]), Err(Error::WouldWait)));
-        assert!(matches!(second.insert("t", values![1]), Err(Error::Deadlock)));
+        assert!(
+            matches!(first.insert("t", values![2]), Err(Error::WouldWait { table, .. }) if table == "t")
+        );
+        assert!(
+            matches!(second.insert("t", values![1]), Err(Error::Deadlock { table, .. }) if table == "t")
+        );
         drop(second);
         first.insert("t", values![2]).unwrap();
     });
@@ -62,7 +66,9 @@ fn wait_for_a_lock_times_out() {
         let (mut holder, mut waiter) = (t.begin(), t.begin());
         holder.insert("t", values![1]).unwrap();
         waiter.options_mut().lock_wait = Duration::from_millis(1);
-        assert!(matches!(waiter.insert("t", values![1]), Err(Error::LockTimeout)));
+        assert!(
+            matches!(waiter.insert("t", values![1]), Err(Error::LockTimeout { table, .. }) if table == "t")
+        );
     });
 }
 

@@ -80,7 +80,9 @@ fn failed_statement_leaves_neither_its_rows_nor_their_locks_and_keeps_earlier_on
         let mut other = t.begin();
         other.insert("t", values![7]).unwrap();
         other.insert("t", values![8]).unwrap();
-        assert!(matches!(other.insert("t", values![1]), Err(Error::WouldWait)));
+        assert!(
+            matches!(other.insert("t", values![1]), Err(Error::WouldWait { table, .. }) if table == "t")
+        );
         other.rollback();
         transaction.commit().unwrap();
         assert_eq!(ids(&t.begin(), Scan::all()), [1]);

@@ -103,7 +103,9 @@ impl Drop for Tally {
 /// Classifies an error that the model did not predict.
 pub(super) fn classify(error: shakedb::Error) -> Error {
     match error {
-        shakedb::Error::Io { .. } | shakedb::Error::NeedsReopen => Error::new(ErrorKind::Io, error),
+        shakedb::Error::Io { .. } | shakedb::Error::NeedsReopen { .. } => {
+            Error::new(ErrorKind::Io, error)
+        }
         shakedb::Error::DiskFull { .. } => Error::new(ErrorKind::Full, error),
         shakedb::Error::Damaged(damage) => corrupt(&damage),
         _ => Error::new(ErrorKind::Other, error),

@@ -170,8 +170,8 @@ pub(super) fn refusal(error: &Error) -> Option<model::Error> {
         }
         Error::Duplicate { index, .. } => model::Error::Duplicate(model_name(index)),
         Error::Conflict { .. } => model::Error::Conflict,
-        Error::WouldWait => model::Error::WouldWait,
-        Error::Deadlock => model::Error::Deadlock,
+        Error::WouldWait { .. } => model::Error::WouldWait,
+        Error::Deadlock { .. } => model::Error::Deadlock,
         Error::TooManyLocks { .. } => model::Error::TooManyLocks,
         Error::NotFound { kind, .. } => model::Error::NotFound(object(*kind)?),
         Error::AlreadyExists { kind, .. } => model::Error::AlreadyExists(object(*kind)?),
