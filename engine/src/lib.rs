@@ -47,7 +47,7 @@ mod transaction;
 
 pub use base::counters::{Counters, Event};
 pub use base::damage::{Damage, DamageKind, Place, Spot, Structure};
-pub use base::error::{Error, Object, Result, ValueProblem};
+pub use base::error::{Error, Limit, Object, Result, ValueProblem};
 pub use check::check;
 pub use database::Database;
 pub use inspect::TableFile;

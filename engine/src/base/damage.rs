@@ -96,22 +96,6 @@ impl fmt::Display for Spot {
     }
 }
 
-/// Declares an enum whose variants are described by, and print as, a phrase each.
-macro_rules! phrases {
-    ($(#[$meta:meta])* $name:ident { $($variant:ident = $phrase:literal,)* }) => {
-        $(#[$meta])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-        #[non_exhaustive]
-        pub enum $name { $(#[doc = concat!("Prints as \"", $phrase, "\".")] $variant,)* }
-
-        impl fmt::Display for $name {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.write_str(match self { $(Self::$variant => $phrase,)* })
-            }
-        }
-    };
-}
-
 phrases! {
     /// What can be wrong with stored bytes.
     DamageKind {

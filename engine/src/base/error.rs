@@ -70,8 +70,8 @@ pub enum Error {
     #[error("{what} is {actual}, over the limit of {limit}")]
     #[non_exhaustive]
     TooLarge {
-        /// What was measured, with its unit.
-        what: &'static str,
+        /// What was measured.
+        what: Limit,
         /// Its size.
         actual: u64,
         /// The most allowed.
@@ -185,34 +185,38 @@ pub enum Error {
     },
 }
 
-/// The kinds of thing that an [`Error`] can be about.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum Object {
-    /// A named file, plain or in a tablespace.
-    #[error("file")]
-    File,
-    /// An open file's descriptor.
-    #[error("descriptor")]
-    Descriptor,
-    /// A tablespace.
-    #[error("tablespace")]
-    Tablespace,
-    /// A record, by its handle, id or position.
-    #[error("record")]
-    Record,
-    /// A table.
-    #[error("table")]
-    Table,
-    /// A column.
-    #[error("column")]
-    Column,
-    /// An index.
-    #[error("index")]
-    Index,
-    /// A savepoint.
-    #[error("savepoint")]
-    Savepoint,
+phrases! {
+    /// The kinds of thing that an [`Error`] can be about.
+    Object {
+        File = "file",
+        Descriptor = "descriptor",
+        Tablespace = "tablespace",
+        Record = "record",
+        Table = "table",
+        Column = "column",
+        Index = "index",
+        Savepoint = "savepoint",
+    }
+}
+
+phrases! {
+    /// What [`Error::TooLarge`] measured.
+    Limit {
+        KeyBytes = "a key's length in bytes",
+        ValueBytes = "a value's length in bytes",
+        RecordBytes = "a record's size in bytes",
+        RecordFields = "a record's number of fields",
+        ChunkBytes = "a chunk's size in bytes",
+        BlockBytes = "the size of a block of chunks in bytes",
+        FixedStringBytes = "a string's size in bytes, with its length",
+        Columns = "a table's number of columns",
+        Indexes = "a table's number of indexes",
+        IndexColumns = "an index's number of columns",
+        TableId = "the highest table id",
+        FileBytes = "the file's length in bytes",
+        TablespaceBytes = "the tablespace's size in bytes",
+        FilesCreated = "the number of files ever created",
+    }
 }
 
 /// Why a value does not suit its column.
@@ -266,7 +270,7 @@ impl Error {
     }
 
     /// Fails if `actual` is over `limit`.
-    pub(crate) fn limit(what: &'static str, actual: u64, limit: u64) -> Result<()> {
+    pub(crate) fn limit(what: Limit, actual: u64, limit: u64) -> Result<()> {
         if actual > limit { Err(Self::TooLarge { what, actual, limit }) } else { Ok(()) }
     }
 }

@@ -24,3 +24,19 @@ macro_rules! setters {
         }
     )*};
 }
+
+/// Declares an enum whose variants are described by, and print as, a phrase each.
+macro_rules! phrases {
+    ($(#[$meta:meta])* $name:ident { $($variant:ident = $phrase:literal,)* }) => {
+        $(#[$meta])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
+        pub enum $name { $(#[doc = concat!("Prints as \"", $phrase, "\".")] $variant,)* }
+
+        impl std::fmt::Display for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.write_str(match self { $(Self::$variant => $phrase,)* })
+            }
+        }
+    };
+}

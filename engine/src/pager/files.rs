@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::control::CONTROL_FILE;
 use super::{FileId, PageKey, Pager};
 use crate::base::bytes::checksum;
-use crate::base::error::{Error, Object, Result};
+use crate::base::error::{Error, Limit, Object, Result};
 use crate::io::{OpenMode, TrackedFile};
 
 /// How much of each end of a device must be zeros for it to count as blank.
@@ -231,7 +231,7 @@ impl Pager {
             return Err(Error::already_exists(Object::File, name));
         }
         Error::limit(
-            "the number of files ever created",
+            Limit::FilesCreated,
             self.next_file.0.into(),
             u64::from(FileId::FIRST_DEVICE.0 - 1),
         )

@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use crate::{Object, ValueProblem};
+use crate::{Limit, Object, ValueProblem};
 
 pub(super) type Result<T> = std::result::Result<T, Error>;
 
@@ -154,9 +154,9 @@ impl From<crate::Error> for Error {
             Engine::DiskFull { .. } => Code::DiskFull,
             Engine::Damaged(_) => Code::Damaged,
             Engine::TooLarge { what, .. } => match *what {
-                "a table's number of columns" => Code::TooManyColumns,
-                "a table's number of indexes" => Code::TooManyIndexes,
-                "an index's number of columns" => Code::TooManyKeyParts,
+                Limit::Columns => Code::TooManyColumns,
+                Limit::Indexes => Code::TooManyIndexes,
+                Limit::IndexColumns => Code::TooManyKeyParts,
                 _ => Code::RowTooLarge,
             },
             Engine::NotFound { kind: Object::Table, .. } => Code::UnknownTable,

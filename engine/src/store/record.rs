@@ -13,7 +13,7 @@
 use std::ops::Range;
 
 use crate::base::bytes::{Append, Fields, Reader, varint_len};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Limit, Result};
 
 /// The size of the largest record, header included: 1 GiB.
 pub const MAX_RECORD_BYTES: usize = 1 << 30;
@@ -72,7 +72,7 @@ pub struct RecordLayout {
 impl RecordLayout {
     /// A layout whose records are marked with `schema_id`. Every field may be NULL.
     pub fn new(schema_id: u32, fields: &[Field]) -> Result<Self> {
-        Error::limit("a record's number of fields", fields.len() as u64, u16::MAX.into())?;
+        Error::limit(Limit::RecordFields, fields.len() as u64, u16::MAX.into())?;
         let required: Box<[u8]> = vec![0; fields.len().div_ceil(8)].into();
         let (mut head_bytes, mut pairs) = (required.len(), 0);
         let mut positions = Vec::with_capacity(fields.len());
@@ -298,7 +298,7 @@ pub(super) fn bit(bits: &[u8], number: usize) -> bool {
 }
 
 pub(super) fn check_size(bytes: usize) -> Result<()> {
-    Error::limit("a record's size in bytes", bytes as u64, MAX_RECORD_BYTES as u64)
+    Error::limit(Limit::RecordBytes, bytes as u64, MAX_RECORD_BYTES as u64)
 }
 
 #[cfg(test)]

@@ -7,7 +7,7 @@ use super::column::Column;
 use super::column_type::ColumnType;
 use super::definition::{IndexDefinition, PRIMARY, TableDefinition, folded, same_name};
 use super::field_codec::FieldCodec;
-use crate::base::error::{Error, Object, Result};
+use crate::base::error::{Error, Limit, Object, Result};
 use crate::store::{Field, Store};
 
 const MAX_NAME_CHARACTERS: usize = 64;
@@ -27,8 +27,8 @@ pub(super) fn validate(table: &mut TableDefinition) -> Result<Vec<Vec<usize>>> {
     if matches!(table.get_store(), Store::HeapFile(options) if options.holes_per_table == 0) {
         return Err(invalid(Object::Table, table.name(), "holes_per_table must be at least 1"));
     }
-    Error::limit("a table's number of columns", table.columns().len() as u64, MAX_COLUMNS)?;
-    Error::limit("a table's number of indexes", table.indexes().len() as u64, MAX_INDEXES)?;
+    Error::limit(Limit::Columns, table.columns().len() as u64, MAX_COLUMNS)?;
+    Error::limit(Limit::Indexes, table.indexes().len() as u64, MAX_INDEXES)?;
     check_names(Object::Column, table.columns().iter().map(Column::name))?;
     check_names(Object::Index, table.indexes().iter().map(IndexDefinition::name))?;
 
@@ -110,7 +110,7 @@ fn index_columns(table: &TableDefinition, index: &IndexDefinition) -> Result<Vec
     if index.columns().is_empty() {
         return refuse("it needs at least one column");
     }
-    Error::limit("an index's number of columns", index.columns().len() as u64, MAX_INDEX_COLUMNS)?;
+    Error::limit(Limit::IndexColumns, index.columns().len() as u64, MAX_INDEX_COLUMNS)?;
     let mut numbers = Vec::new();
     for name in index.columns() {
         let number =

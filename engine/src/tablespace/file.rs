@@ -7,7 +7,7 @@ use super::descriptor::{Descriptor, Target};
 use super::layout::Extent;
 use crate::base::counters::Event;
 use crate::base::damage::{Damage, DamageKind, Place, Spot, Structure};
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Limit, Result};
 use crate::pager::{FileId, Page, PageKey, Pager, Role, part_of};
 
 /// A file to read.
@@ -266,7 +266,7 @@ impl Storage {
 
     pub(super) fn require_length(&self, len_bytes: u64) -> Result<()> {
         let limit = u64::from(u32::MAX - 1) * self.pager.payload_bytes() as u64;
-        Error::limit("the file's length in bytes", len_bytes, limit)
+        Error::limit(Limit::FileBytes, len_bytes, limit)
     }
 }
 

@@ -12,7 +12,7 @@ use super::{Storage, TablespaceOptions};
 use crate::base::bytes::Fields;
 use crate::base::chain::Walk;
 use crate::base::damage::{Damage, DamageKind, Place, Spot, Structure};
-use crate::base::error::{Error, Object, Result};
+use crate::base::error::{Error, Limit, Object, Result};
 use crate::pager::{FileId, Page, PageKey, Role};
 
 /// Follows a tablespace's name in the name of its file.
@@ -224,11 +224,7 @@ impl Storage {
 
     fn capacity_of(&self, size_bytes: u64) -> Result<u32> {
         let page_bytes = self.page_bytes() as u64;
-        Error::limit(
-            "the tablespace's size in bytes",
-            size_bytes,
-            u64::from(u32::MAX) * page_bytes,
-        )?;
+        Error::limit(Limit::TablespaceBytes, size_bytes, u64::from(u32::MAX) * page_bytes)?;
         let least = 2 * page_bytes;
         if size_bytes < least {
             let message =

@@ -11,7 +11,7 @@ use std::ops::{Bound, ControlFlow};
 use node::Node;
 
 use super::Direction;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Limit, Result};
 use crate::pages::{PageKind, pool};
 use crate::tablespace::{Descriptor, FileView, Storage};
 
@@ -98,12 +98,8 @@ impl BTree {
 
     /// Sets the value of `key`. True if the key is new.
     pub fn insert(self, storage: &mut Storage, key: &[u8], value: &[u8]) -> Result<bool> {
-        Error::limit("the key's length in bytes", key.len() as u64, MAX_KEY_BYTES)?;
-        Error::limit(
-            "the value's length in bytes",
-            value.len() as u64,
-            Self::MAX_VALUE_BYTES as u64,
-        )?;
+        Error::limit(Limit::KeyBytes, key.len() as u64, MAX_KEY_BYTES)?;
+        Error::limit(Limit::ValueBytes, value.len() as u64, Self::MAX_VALUE_BYTES as u64)?;
         let path = self.path_to(storage.view(self.file)?, key)?;
         let is_new = path.slot.is_err();
         storage.edit(self.file, |file| insert::insert(file, path, key, value))?;

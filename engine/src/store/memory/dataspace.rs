@@ -8,7 +8,7 @@ use std::borrow::Cow;
 use super::chunks::{ChunkId, Chunks, MAX_CHUNKS, Status};
 use crate::base::bytes::{Reader, varint_len, write_varint};
 use crate::base::counters::{Counters, Event};
-use crate::base::error::{Error, Object, Result};
+use crate::base::error::{Error, Limit, Object, Result};
 use crate::store::{MAX_RECORD_BYTES, MemoryOptions, RowFormat};
 
 /// Room for any string's length, and for the link of the free list.
@@ -78,7 +78,7 @@ impl Dataspace {
             None => (DEFAULT_BLOCK_BYTES / stride).max(1).ilog2(),
         };
         let block_bytes = stride.saturating_mul(1 << block_shift);
-        Error::limit("the size of a block of chunks in bytes", block_bytes, MAX_BLOCK_BYTES)?;
+        Error::limit(Limit::BlockBytes, block_bytes, MAX_BLOCK_BYTES)?;
         Ok(Self {
             name: name.to_owned(),
             chunks: Chunks::new(format, payload_bytes as usize, block_shift),
@@ -206,9 +206,9 @@ impl Dataspace {
     fn check_room(&self, len: usize, freed: u64) -> Result<()> {
         if self.chunks.format() == RowFormat::Fixed {
             let (needed, room) = (varint_len(len as u64) + len, self.chunks.payload_bytes());
-            Error::limit("a string's size in bytes, with its length", needed as u64, room as u64)?;
+            Error::limit(Limit::FixedStringBytes, needed as u64, room as u64)?;
         }
-        Error::limit("a string's size in bytes", len as u64, MAX_RECORD_BYTES as u64)?;
+        Error::limit(Limit::RecordBytes, len as u64, MAX_RECORD_BYTES as u64)?;
         self.live_bytes_after(freed, self.chunks_for(len)).map(drop).ok_or_else(|| self.full())
     }
 

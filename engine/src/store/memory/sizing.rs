@@ -2,7 +2,7 @@
 
 use super::packing::Packing;
 use crate::base::bytes::varint_len;
-use crate::base::error::{Error, Result};
+use crate::base::error::{Error, Limit, Result};
 use crate::store::{Field, MAX_RECORD_BYTES, MemoryOptions, RecordLayout, RowFormat};
 
 /// Links pay for themselves once a variable field, or the fields that NULL leaves out, can take
@@ -61,7 +61,7 @@ pub(super) fn settle(
         && chunk_bytes < row_bytes;
     let (format, chunk_bytes) =
         if chains { (RowFormat::Variable, chunk_bytes) } else { (RowFormat::Fixed, row_bytes) };
-    Error::limit("a chunk's size in bytes", chunk_bytes, MAX_RECORD_BYTES as u64)?;
+    Error::limit(Limit::ChunkBytes, chunk_bytes, MAX_RECORD_BYTES as u64)?;
     Ok(options.row_format(format).chunk_bytes(chunk_bytes as u32))
 }
 

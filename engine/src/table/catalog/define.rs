@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::Catalog;
 use super::system::{CATALOG_SPACE, Description, FIRST_USER_TABLE};
 use crate::base::damage::{DamageKind, Structure};
-use crate::base::error::{Error, Object, Result};
+use crate::base::error::{Error, Limit, Object, Result};
 use crate::index::{BTree, Direction};
 use crate::store::{RowId, Store};
 use crate::table::entry::PRIMARY;
@@ -121,7 +121,7 @@ impl Catalog {
         definition: TableDefinition,
     ) -> Result<Description> {
         let last = self.tables.keys().next_back().map_or(0, |id| id.0);
-        Error::limit("the highest table id", last.into(), u64::from(u32::MAX - 1))?;
+        Error::limit(Limit::TableId, last.into(), u64::from(u32::MAX - 1))?;
         let id = FIRST_USER_TABLE.max(TableId(last + 1));
         let schema = Arc::new(Schema::new(definition, id.0)?);
         if self.ids.contains_key(schema.name()) {
