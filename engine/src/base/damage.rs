@@ -74,7 +74,9 @@ impl fmt::Display for Place {
 pub enum Spot {
     /// The file as a whole, or its header.
     Whole,
-    /// A page, or a block of a tablespace.
+    /// A page, counted from the structure's header page, or a block of a tablespace. A page that is
+    /// cut off or fails its checksum belongs to no structure, and is counted from the start of the
+    /// operating system's file.
     Page(u32),
     /// A page and a slot or entry on it.
     Slot(u32, u16),
@@ -111,6 +113,26 @@ phrases! {
         IndexMismatch = "disagreement with the rows",
         Malformed = "malformed bytes",
         Missing = "missing data",
+    }
+}
+
+impl DamageKind {
+    /// Its name for scripts, such as `bad-link`. Unlike its phrase, this never changes.
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Orphan => "orphan",
+            Self::Cycle => "cycle",
+            Self::BadLink => "bad-link",
+            Self::DoubleOwner => "double-owner",
+            Self::Overlap => "overlap",
+            Self::WrongCount => "wrong-count",
+            Self::WrongFreeSpace => "wrong-free-space",
+            Self::KeyOrder => "key-order",
+            Self::Checksum => "checksum",
+            Self::IndexMismatch => "index-mismatch",
+            Self::Malformed => "malformed",
+            Self::Missing => "missing",
+        }
     }
 }
 

@@ -35,7 +35,7 @@ fn print_json(found: &[Damage], out: &mut impl Write) -> io::Result<()> {
 
 fn finding(damage: &Damage) -> Value {
     let mut finding = json!({
-        "kind": damage.kind.to_string(),
+        "kind": damage.kind.name(),
         "file": damage.place.file,
         "message": damage.to_string(),
     });
