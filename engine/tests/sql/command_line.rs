@@ -19,7 +19,7 @@ INSERT INTO notes VALUES (1, 'the first'), (2, 'the second'), (3, 'the third');
 DELETE FROM notes WHERE id = 2;";
 
 const MIXED: &str = r#"CREATE TABLE t (id BIGINT UNSIGNED PRIMARY KEY, `a"b` TEXT, d DATE, v BLOB) ENGINE=InnoDB;
-INSERT INTO t VALUES (18446744073709551615, 'tab\t"é"\n', '2024-02-29', X'FF00'), (1, NULL, NULL, 'ok');
+INSERT INTO t VALUES (18446744073709551615, 'tab\t"é"\n', '2024-02-29', X'FF00'), (1, NULL, NULL, 'ok'), (3, NULL, NULL, 'X''FF''');
 INSERT INTO t (id) VALUES (2),
   (1);
 SELECT * FROM t;

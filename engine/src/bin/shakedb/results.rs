@@ -14,11 +14,11 @@ use crate::text::{self, counted};
 const BATCH_BYTES: usize = 1 << 20;
 const ROWS_PER_TABLE: usize = 1000;
 
-/// Bytes are shown as text if they are UTF-8, and otherwise in hexadecimal.
+/// Bytes are shown as text if they are UTF-8 and cannot be taken for the hexadecimal form.
 fn shown(value: &Value) -> Cow<'_, str> {
     match value {
         Value::Text(text) => text.into(),
-        Value::Bytes(bytes) => {
+        Value::Bytes(bytes) if !bytes.starts_with(b"X'") => {
             str::from_utf8(bytes).map_or_else(|_| value.to_string().into(), Into::into)
         }
         Value::Date(date) => date.to_string().into(),
