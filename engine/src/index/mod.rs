@@ -1,4 +1,4 @@
-//! Indexes from byte keys to small values: a B+tree in a file, and two kinds in memory.
+//! Indexes from byte keys to small values. The B+tree lives in a file, and works on its own.
 
 pub(crate) mod btree;
 mod memory;

@@ -12,7 +12,8 @@ use crate::table::key::{KeyCodec, Probe};
 ///
 /// A bound gives values for the index's first columns, as many as it likes, and rows are compared
 /// with it on those columns alone. NULL is below every other value. Rows that tie in the index come
-/// in primary-key order, reversed if the scan is.
+/// in primary-key order, reversed if the scan is. There is one lower and one upper bound, and a call
+/// that sets either replaces what it was.
 ///
 /// ```
 /// use shakedb::{Scan, values};
@@ -86,7 +87,7 @@ impl Scan {
     }
 
     /// Only the rows within both bounds.
-    pub fn between(self, lower: Bound<Vec<Value>>, upper: Bound<Vec<Value>>) -> Self {
+    pub fn within(self, lower: Bound<Vec<Value>>, upper: Bound<Vec<Value>>) -> Self {
         Self { lower, upper, ..self }
     }
 

@@ -162,5 +162,5 @@ fn part(whole: Scan, prefix: &[Value], range: Option<&Constraint>) -> Scan {
         Bound::Unbounded if !prefix.is_empty() => Bound::Included(prefix.to_vec()),
         bound => bound.as_ref().map(|value| joined(prefix, value)),
     };
-    whole.between(lower, upper)
+    whole.within(lower, upper)
 }

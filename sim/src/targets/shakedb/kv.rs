@@ -214,7 +214,7 @@ fn scan(
     mut visit: impl FnMut(&[u8], &[u8]) -> ControlFlow<()>,
 ) -> Result<()> {
     let bound = |bound: Bound<&[u8]>| bound.map(|key| vec![key.into()]);
-    let scan = shakedb::Scan::all().between(bound(range.start), bound(range.end));
+    let scan = shakedb::Scan::all().within(bound(range.start), bound(range.end));
     let scan = if range.reverse { scan.descending() } else { scan };
     let (mut rows, mut row) =
         (transaction.scan(table.name(), scan).map_err(classify)?, Row::default());

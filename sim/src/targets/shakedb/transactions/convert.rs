@@ -65,7 +65,7 @@ pub(super) fn scan(query: &Query) -> shakedb::Scan {
     if let Some(columns) = &query.columns {
         scan = scan.columns(columns.iter().map(|column| name(column).to_uppercase()));
     }
-    scan.between(lower, upper).limit(query.limit)
+    scan.within(lower, upper).limit(query.limit)
 }
 
 pub(super) fn table(definition: &Definition) -> TableDefinition {
