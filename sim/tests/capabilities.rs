@@ -7,7 +7,7 @@ use std::ops::{Bound, ControlFlow};
 use shakedown::kv::{
     Capabilities, Engine, Reader, Savepoint, SavepointScope, Scan, Table, TableChanges,
 };
-use shakedown::{Environment, Options, Profile, Result, Target};
+use shakedown::{Durability, Environment, Options, Profile, Result, Target};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Flaw {
@@ -18,6 +18,7 @@ enum Flaw {
     RenameCopies,
     RangeDeleteIgnoresItsEnd,
     CompactionLosesARow,
+    CheckpointsAreOnlyDeclared,
 }
 
 thread_local!(static FLAW: Cell<Option<Flaw>> = const { Cell::new(None) });
@@ -74,7 +75,10 @@ impl Engine for Copies {
     }
 
     fn capabilities(options: &Options) -> Capabilities {
-        let common = Capabilities::default().compaction().range_deletes().renames().readers();
+        let mut common = Capabilities::default().compaction().range_deletes().renames().readers();
+        if has(Flaw::CheckpointsAreOnlyDeclared) {
+            common = common.checkpoints(Durability::Durable);
+        }
         match options.get("sql") {
             0 => common
                 .savepoints(SavepointScope::Database)
@@ -255,6 +259,7 @@ fn flaw_in_each_capability_is_found_and_shrunk() {
         (Flaw::RenameCopies, "rename-table"),
         (Flaw::RangeDeleteIgnoresItsEnd, "delete-range"),
         (Flaw::CompactionLosesARow, "compact"),
+        (Flaw::CheckpointsAreOnlyDeclared, "checkpoint"),
     ] {
         let target = target(Some(flaw));
         let found = (0..1000).find_map(|seed| target.run_seed(seed).failure).expect(step);

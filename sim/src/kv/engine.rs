@@ -71,7 +71,7 @@ pub trait Engine: Sized + 'static {
     /// Does maintenance that changes no contents, outside any transaction. See
     /// [`Capabilities::checkpoints`].
     fn checkpoint(&mut self) -> Result<()> {
-        Ok(())
+        missing("checkpoint")
     }
 
     /// Gives back unused space, outside any transaction. See [`Capabilities::compaction`].
