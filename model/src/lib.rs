@@ -1,10 +1,10 @@
 //! Reference models that Shakedown compares storage engines with.
 //!
 //! They are plain enough to check by eye, and share no code with any engine. Cloning one takes
-//! constant time, because a [`History`] keeps a copy for each commit that a crash could bring back.
+//! constant time, because the harness keeps a copy for each commit that a crash could bring back.
 //!
-//! [`History`] and [`Tables`] suit any engine. The models of shakedb's own structures are left out of
-//! these pages: they follow its design, and so are no part of the API.
+//! [`Tables`] suits any engine. The rest follows the design of the harness and of shakedb, so it is
+//! left out of these pages and is no part of the API.
 
 #[doc(hidden)]
 pub mod chunks;
@@ -20,6 +20,7 @@ pub mod transactions;
 #[doc(hidden)]
 pub mod values;
 
+#[doc(hidden)]
 pub use history::{History, Version};
 #[doc(hidden)]
 pub use holes::Heap;

@@ -20,7 +20,11 @@ pub struct Blob {
 
 impl Blob {
     /// `len` bytes generated from `seed`.
+    ///
+    /// # Panics
+    /// If `len` is over 16 MiB, which a case file could not hold.
     pub fn fill(len: u32, seed: u32) -> Self {
+        assert!(len <= MAX_FILL_BYTES, "a fill of {len} bytes is over {MAX_FILL_BYTES}");
         Self { fill_len: len, seed: if len == 0 { 0 } else { seed }, tail: Vec::new() }
     }
 

@@ -1,6 +1,6 @@
 //! A subject's errors, classified so that the runner can tell which faults explain them.
 
-use std::fmt::Display;
+use std::fmt::{self, Display};
 use std::io;
 
 use super::{Chain, ChainEnd};
@@ -9,27 +9,34 @@ use super::{Chain, ChainEnd};
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// What kind of error a subject returned.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ErrorKind {
     /// An I/O call failed, now or earlier.
-    #[error("I/O error")]
     Io,
     /// The disk is full.
-    #[error("disk full")]
     Full,
     /// Stored bytes are damaged. Only `bit-rot` explains this.
-    #[error("corruption")]
     Corrupt,
     /// A key or value is over the declared limit.
-    #[error("too large")]
     TooLarge,
     /// The subject and the model disagree. Nothing explains this.
-    #[error("mismatch")]
     Mismatch,
     /// Anything else. Nothing explains this either.
-    #[error("error")]
     Other,
+}
+
+impl Display for ErrorKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Io => "I/O error",
+            Self::Full => "disk full",
+            Self::Corrupt => "corruption",
+            Self::TooLarge => "too large",
+            Self::Mismatch => "mismatch",
+            Self::Other => "error",
+        })
+    }
 }
 
 /// An error from a subject, or a difference between it and the model.

@@ -7,7 +7,7 @@ use arbitrary::Unstructured;
 use crate::{SyntaxError, Words};
 
 /// A value for each setting of a [`Profile`](super::Profile).
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Options(Vec<Setting>);
 
 #[derive(Clone, Copy, Debug)]
@@ -27,6 +27,10 @@ impl Options {
             Some(setting) => setting.value,
             None => panic!("the setting {name:?} is not declared in the target's profile"),
         }
+    }
+
+    pub(super) fn none() -> Self {
+        Self(Vec::new())
     }
 
     pub(super) fn declare(&mut self, name: &'static str, choices: &'static [u64]) {

@@ -50,7 +50,7 @@ impl Profile {
             name: word(name),
             about,
             claims: Faults::of(&[FaultKind::PowerLoss, FaultKind::Kill]),
-            defaults: Options::default(),
+            defaults: Options::none(),
             probes: Vec::new(),
             in_memory: false,
             needs_reopen_after_full: false,
@@ -68,7 +68,11 @@ impl Profile {
     }
 
     /// Declares an option that each seed draws from `choices`. The first is the default, and the
-    /// shrinker prefers earlier ones. Repeat a value to make it likelier.
+    /// shrinker prefers earlier ones. Repeat a value to make it likelier. A case file may give any
+    /// value from the least choice to the greatest.
+    ///
+    /// The name `tables` is taken in key-value targets, and names that start with `shakedown-` are
+    /// kept for settings that the harness may add.
     ///
     /// # Panics
     /// If there are no choices, or `name` is not one that [`Profile::new`] accepts.
