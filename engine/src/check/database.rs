@@ -72,7 +72,9 @@ fn files(pager: &Pager, findings: &mut Vec<Damage>) -> Result<Option<Vec<Descrip
         ));
     }
     let tables = tables.flatten();
-    for description in tables.iter().flatten().filter(|description| !description.is_in_memory()) {
+    for description in
+        tables.iter().flatten().filter(|description| !description.schema.is_in_memory())
+    {
         one_table(pager, &mut files, description, findings, |_| {})?;
     }
     for file in files.values().map(|file| file.view(pager)) {

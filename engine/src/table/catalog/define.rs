@@ -10,7 +10,7 @@ use super::system::{CATALOG_SPACE, Description, FIRST_USER_TABLE};
 use crate::base::damage::{DamageKind, Structure};
 use crate::base::error::{Error, Limit, Object, Result};
 use crate::index::{BTree, Direction};
-use crate::store::{RowId, Store};
+use crate::store::RowId;
 use crate::table::entry::PRIMARY;
 use crate::table::schema::Schema;
 use crate::table::stored::{Index, Table, TableId};
@@ -196,7 +196,7 @@ impl Table {
         description: &Description,
         at: u64,
     ) -> Result<Self> {
-        debug_assert!(matches!(description.schema.definition().get_store(), Store::Memory(_)));
+        debug_assert!(description.schema.is_in_memory());
         let mut copy = Self::create(storage, description, at)?;
         copy.info = self.redefined(description, at);
         let mut records = Vec::new();

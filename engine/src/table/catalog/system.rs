@@ -85,10 +85,6 @@ impl Description {
         [format!("{stem}.data"), format!("{stem}.index")]
     }
 
-    pub(crate) fn is_in_memory(&self) -> bool {
-        self.schema.is_in_memory()
-    }
-
     pub(super) fn to_rows(&self) -> CatalogRows {
         let (id, table) = (self.id.0, self.schema.definition());
         let store = table.get_store();

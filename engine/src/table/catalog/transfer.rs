@@ -124,5 +124,5 @@ fn decode_note(note: &[u8]) -> Option<Description> {
             rows.push(system.schema.decode_row(note.bytes()?)?);
         }
     }
-    Description::from_rows(rows)?.pop().filter(|table| !table.is_in_memory())
+    Description::from_rows(rows)?.pop().filter(|table| !table.schema.is_in_memory())
 }
