@@ -8,6 +8,9 @@
 //! - Either makes a [`Target`], which runs seeds, case files and fuzzer bytes in this process.
 //! - [`main`] gives your targets the whole `shakedown` command line, which also survives hangs and
 //!   aborts.
+//!
+//! A case file replays in every later release. The case that a seed gives, digests, signatures and
+//! probes hold within one release.
 
 mod case;
 mod cli;
