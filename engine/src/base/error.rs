@@ -38,6 +38,15 @@ pub enum Error {
     /// Stored bytes are not what was written.
     #[error("{0}; run \"shakedb check\" to list all damage")]
     Damaged(Box<Damage>),
+    /// An extracted table is damaged. The database that was to import it is not.
+    #[error("{}: cannot import it: {damage}; extract the table again", path.display())]
+    #[non_exhaustive]
+    DamagedImport {
+        /// The `.data` file that was named.
+        path: PathBuf,
+        /// The first fault found in it, or in its `.index` file.
+        damage: Box<Damage>,
+    },
     /// The path holds something else, or nothing.
     #[error("{}: {reason}", path.display())]
     #[non_exhaustive]

@@ -152,7 +152,7 @@ impl From<crate::Error> for Error {
         let code = match &error {
             Engine::Io { .. } | Engine::NeedsReopen => Code::Storage,
             Engine::DiskFull { .. } => Code::DiskFull,
-            Engine::Damaged(_) => Code::Damaged,
+            Engine::Damaged(_) | Engine::DamagedImport { .. } => Code::Damaged,
             Engine::TooLarge { what, .. } => match *what {
                 Limit::Columns => Code::TooManyColumns,
                 Limit::Indexes => Code::TooManyIndexes,

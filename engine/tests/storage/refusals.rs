@@ -113,3 +113,17 @@ fn a_commit_that_changes_nothing_writes_nothing() {
     db.begin().commit().unwrap();
     assert!(contents(dir.path()) == before);
 }
+
+#[test]
+fn a_damaged_pair_is_refused_by_its_own_path() {
+    let ((_dir, db), out) = (database(options()), tempfile::tempdir().unwrap());
+    db.create_table(table("t", Store::default())).unwrap();
+    insert(&db, "t", 0).unwrap();
+    let pair = db.extract_table("t", out.path()).unwrap();
+    let mut bytes = fs::read(&pair).unwrap();
+    bytes[2 * 4096 + 100] ^= 1;
+    fs::write(&pair, bytes).unwrap();
+    let refusal = db.import_table(&pair, &ImportOptions::default().name("copy")).unwrap_err();
+    assert!(matches!(&refusal, Error::DamagedImport { path, .. } if *path == pair), "{refusal}");
+    assert_eq!(db.tables().unwrap(), ["t"]);
+}

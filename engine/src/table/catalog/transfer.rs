@@ -68,20 +68,13 @@ impl Catalog {
         verify: Verify,
         at: u64,
     ) -> Result<String> {
-        let foreign = |reason| Error::Foreign { path: data_file.to_owned(), reason };
-        let stem = data_file.file_name().and_then(|name| name.to_str()?.strip_suffix(".data"));
-        let stem = stem.ok_or_else(|| foreign("name the .data file of an extracted table"))?;
-        let names = [format!("{stem}.data"), format!("{stem}.index")];
-        let dir =
-            Directory::new(storage.pager.dir().fs.clone(), data_file.parent().unwrap_or(data_file));
-        let (mut pair, note) = Storage::open_exported(dir, &names)?;
-        let old = decode_note(&note)
-            .ok_or_else(|| foreign("not an extracted table; extract it first"))?;
-        let source = Table::open_files(&mut pair, &old, None, &names)?;
-        if let Some([data, index]) = source.files {
-            verify(&old, [pair.view(data)?, pair.view(index)?])?;
-        }
-
+        let (pair, old, source) =
+            open_pair(storage, data_file, verify).map_err(|error| match error {
+                Error::Damaged(damage) => {
+                    Error::DamagedImport { path: data_file.to_owned(), damage }
+                }
+                other => other,
+            })?;
         let mut definition = old.schema.definition().clone().without_tablespace();
         if let Some(name) = &options.name {
             definition = definition.renamed(name);
@@ -104,6 +97,28 @@ impl Catalog {
         })?;
         Ok(new.schema.name().into())
     }
+}
+
+/// Opens and checks an extracted table, on the file system of `storage`.
+fn open_pair(
+    storage: &Storage,
+    data_file: &Path,
+    verify: Verify,
+) -> Result<(Storage, Description, Table)> {
+    let foreign = |reason| Error::Foreign { path: data_file.to_owned(), reason };
+    let stem = data_file.file_name().and_then(|name| name.to_str()?.strip_suffix(".data"));
+    let stem = stem.ok_or_else(|| foreign("name the .data file of an extracted table"))?;
+    let names = [format!("{stem}.data"), format!("{stem}.index")];
+    let dir =
+        Directory::new(storage.pager.dir().fs.clone(), data_file.parent().unwrap_or(data_file));
+    let (mut pair, note) = Storage::open_exported(dir, &names)?;
+    let description =
+        decode_note(&note).ok_or_else(|| foreign("not an extracted table; extract it first"))?;
+    let table = Table::open_files(&mut pair, &description, None, &names)?;
+    if let Some([data, index]) = table.files {
+        verify(&description, [pair.view(data)?, pair.view(index)?])?;
+    }
+    Ok((pair, description, table))
 }
 
 fn encode_note(description: &Description) -> Result<Vec<u8>> {

@@ -107,7 +107,9 @@ pub(super) fn classify(error: shakedb::Error) -> Error {
             Error::new(ErrorKind::Io, error)
         }
         shakedb::Error::DiskFull { .. } => Error::new(ErrorKind::Full, error),
-        shakedb::Error::Damaged(damage) => corrupt(&damage),
+        shakedb::Error::Damaged(damage) | shakedb::Error::DamagedImport { damage, .. } => {
+            corrupt(&damage)
+        }
         _ => Error::new(ErrorKind::Other, error),
     }
 }
