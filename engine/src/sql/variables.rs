@@ -91,7 +91,7 @@ pub(super) fn store_named(name: &str, context: &mut Context) -> Result<Store> {
     match name.to_uppercase().as_str() {
         "PAGED" => Ok(Store::default()),
         "HEAPFILE" => Ok(Store::HeapFile(HeapFileOptions::default())),
-        "MEMORY" => Ok(Store::Memory(MemoryOptions::default())),
+        "MEMORY" | "HEAP" => Ok(Store::Memory(MemoryOptions::default())),
         "INNODB" | "MYISAM" | "ARIA" | "ROCKSDB" => {
             context.warn(Code::OtherEngine, format!("using the engine PAGED in place of {name}"));
             Ok(Store::default())

@@ -139,6 +139,8 @@ impl Reader {
                 table.key_block_size = Some(bytes).filter(|&bytes| bytes > 0);
             } else if self.option("COMMENT") {
                 table.has_comment |= !self.name_or_string()?.is_empty();
+            } else if self.option("AUTO_INCREMENT") {
+                return Err(Error::unsupported("the table option AUTO_INCREMENT"));
             } else {
                 return self.unexpected("a table option");
             }

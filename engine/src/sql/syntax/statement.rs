@@ -7,6 +7,19 @@ use super::{TableName, Term, Write};
 use crate::Value;
 use crate::sql::{Code, Error, Result};
 
+/// The first words of MariaDB's statements that `sqlparser` does not know, and so cannot vouch for.
+const OTHER_STATEMENTS: [&str; 9] = [
+    "CHECK TABLE",
+    "CHECKSUM TABLE",
+    "OPTIMIZE TABLE",
+    "REPAIR TABLE",
+    "LOAD DATA",
+    "LOAD XML",
+    "DO",
+    "HANDLER",
+    "XA",
+];
+
 impl Reader {
     pub(super) fn command(&mut self) -> Result<Command> {
         if matches!(self.peek(0), Token::EOF | Token::SemiColon) {
@@ -30,6 +43,8 @@ impl Reader {
             Command::Define(self.drop()?)
         } else if self.take("SET") {
             self.set()?
+        } else if let Some(words) = OTHER_STATEMENTS.into_iter().find(|words| self.take(words)) {
+            return Err(Error::unsupported(words));
         } else {
             self.transaction_control()?
         };
