@@ -84,6 +84,15 @@ snapshots! {
 }
 
 #[test]
+fn an_empty_fixed_tablespace_is_free_but_for_its_two_header_blocks() {
+    let dir = scratch();
+    fs::write(dir.path().join("fixed.sql"), "CREATE TABLESPACE s INITIAL_SIZE = 1M").unwrap();
+    let shown = transcript(dir.path(), &["sql db fixed.sql", "tablespace list db"]);
+    let row = shown.lines().find(|line| line.starts_with("s ")).unwrap();
+    assert_eq!(row.split_whitespace().collect::<Vec<_>>(), ["s", "2", "254", "256", "-"]);
+}
+
+#[test]
 fn a_wrong_call_creates_no_database() {
     let dir = scratch();
     let calls = [

@@ -59,15 +59,16 @@ fn list(database: &Database, out: &mut impl Write) -> Result<()> {
     let rows = database.tablespaces()?.into_iter().map(|space| {
         let held = tables.iter().filter(|table| table.get_tablespace() == Some(&space.name));
         let held: Vec<_> = held.map(|table| table.name()).collect();
+        let used = space.blocks.saturating_sub(space.free_blocks);
         vec![
             space.name,
-            space.blocks.to_string(),
-            space.free_blocks.to_string(),
+            used.to_string(),
+            space.capacity_blocks.unwrap_or(space.blocks).saturating_sub(used).to_string(),
             space.capacity_blocks.map_or("grows".into(), |blocks| blocks.to_string()),
             space.location.map_or("-".into(), |path| path.display().to_string()),
             held.join(", "),
         ]
     });
-    let titles = ["tablespace", "blocks", "free", "capacity", "location", "tables"];
+    let titles = ["tablespace", "used blocks", "free", "capacity", "location", "tables"];
     Ok(text::table(out, &titles, &rows.collect::<Vec<_>>())?)
 }
