@@ -115,9 +115,12 @@ fn key_that_must_match_in_two_steps_shrinks_in_both() {
 
 #[test]
 fn step_that_the_engine_does_not_declare_is_refused_with_its_line() {
-    let refusal = target::<SOUND>().run_case("shakedown-case 1\ntarget sound\nsteps\nsavepoint s0");
-    let refusal = refusal.expect_err("the store has no savepoints").to_string();
-    assert!(refusal.starts_with("line 4: this target does not declare savepoints"), "{refusal}");
+    for (step, what) in [("savepoint s0", "savepoints"), ("checkpoint", "checkpoints")] {
+        let case = format!("shakedown-case 1\ntarget sound\nsteps\n{step}");
+        let refusal = target::<SOUND>().run_case(&case).expect_err(step).to_string();
+        let expected = format!("line 4: this target does not declare {what}");
+        assert!(refusal.starts_with(&expected), "{refusal}");
+    }
 }
 
 #[test]

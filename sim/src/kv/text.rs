@@ -88,6 +88,7 @@ impl Step {
             | Self::EndRead(_)
             | Self::Get { reader: Some(_), .. }
             | Self::Scan { reader: Some(_), .. } => (capabilities.readers, "readers"),
+            Self::Checkpoint => (capabilities.checkpoints.is_some(), "checkpoints"),
             Self::Compact => (capabilities.compaction, "compaction"),
             _ => return Ok(self),
         };

@@ -98,11 +98,10 @@ impl<E: Engine> Workload for KeyValue<E> {
             Step::EndRead(reader) => subject.end_read(context, reader),
             Step::Commit(durability) => subject.commit(context, durability),
             Step::Rollback => subject.rollback(),
-            Step::Checkpoint => match self.capabilities.checkpoints {
-                Some(Durability::Durable) => context.flush(|| subject.engine.checkpoint()),
-                Some(Durability::Unsynced) => subject.engine.checkpoint(),
-                None => Ok(()),
-            },
+            Step::Checkpoint if self.capabilities.checkpoints == Some(Durability::Durable) => {
+                context.flush(|| subject.engine.checkpoint())
+            }
+            Step::Checkpoint => subject.engine.checkpoint(),
             Step::Compact => subject.compact(),
             Step::Check => subject.check(),
         }
