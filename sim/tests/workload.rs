@@ -127,3 +127,9 @@ fn volatile_change_that_outlives_a_crash_is_found() {
     let failure = target.shrink(&(0..100).find_map(|seed| target.run_seed(seed).failure).unwrap());
     assert_eq!((failure.steps(), failure.expected.as_deref()), (2, Some("[]")), "{failure}");
 }
+
+#[test]
+#[should_panic(expected = "\"tables\" is declared twice")]
+fn setting_cannot_replace_another() {
+    _ = Profile::new("twice", "").setting("tables", &[1]).setting("tables", &[2]);
+}

@@ -35,7 +35,7 @@ impl Options {
 
     pub(super) fn declare(&mut self, name: &'static str, choices: &'static [u64]) {
         assert!(!choices.is_empty(), "the setting {name:?} has no choices");
-        self.0.retain(|setting| setting.name != name);
+        assert!(self.0.iter().all(|it| it.name != name), "the setting {name:?} is declared twice");
         self.0.push(Setting { name, choices, value: choices[0] });
     }
 

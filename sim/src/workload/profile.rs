@@ -71,12 +71,11 @@ impl Profile {
     /// shrinker prefers earlier ones. Repeat a value to make it likelier. A case file may give any
     /// value from the least choice to the greatest.
     ///
-    /// The name `tables` is taken in key-value targets, and names that start with `shakedown-` are
-    /// kept for settings that the harness may add.
-    ///
     /// # Panics
-    /// If there are no choices, or `name` is not one that [`Profile::new`] accepts.
+    /// If there are no choices, or `name` is not one that [`Profile::new`] accepts, or is taken. The
+    /// harness has `tables` in key-value targets, and keeps the names that start with `shakedown-`.
     pub fn setting(mut self, name: &'static str, choices: &'static [u64]) -> Self {
+        assert!(!name.starts_with("shakedown-"), "the setting {name:?} has a reserved name");
         self.defaults.declare(word(name), choices);
         self
     }
