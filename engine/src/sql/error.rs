@@ -157,6 +157,10 @@ impl From<crate::Error> for Error {
                 Limit::Columns => Code::TooManyColumns,
                 Limit::Indexes => Code::TooManyIndexes,
                 Limit::IndexColumns => Code::TooManyKeyParts,
+                Limit::TableId
+                | Limit::FileBytes
+                | Limit::TablespaceBytes
+                | Limit::FilesCreated => Code::Other,
                 _ => Code::RowTooLarge,
             },
             Engine::NotFound { kind: Object::Table, .. } => Code::UnknownTable,
