@@ -18,6 +18,7 @@ mod crash;
 mod dice;
 mod digest;
 mod disk;
+mod draw;
 mod fault;
 mod fault_kind;
 pub mod kv;

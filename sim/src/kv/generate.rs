@@ -8,6 +8,7 @@ use arbitrary::{Result, Unstructured};
 use super::keys::{Keys, Range, Series};
 use super::step::{Step, TableChange};
 use super::{Capabilities, Reader, Savepoint, SavepointScope, Table, TableChanges};
+use crate::draw::{filled, one_in, weighted};
 use crate::{Blob, Durability};
 
 /// Limits beyond this are too costly to aim at.
@@ -81,7 +82,7 @@ pub(super) fn steps(
         let may_end = !matches!(step, Step::Savepoint(_));
         steps.push(step);
         if open
-            && (steps.len() >= len || (may_end && generator.one_in(generator.transaction_len)?))
+            && (steps.len() >= len || (may_end && one_in(generator.u, generator.transaction_len)?))
         {
             steps.push(generator.ending()?);
             open = false;
@@ -94,14 +95,6 @@ pub(super) fn steps(
 /// The weights of a kind of step that not every engine has.
 fn optional(declared: bool, weights: &'static [usize]) -> &'static [usize] {
     if declared { weights } else { &[0] }
-}
-
-fn weighted<T: Clone>(u: &mut Unstructured<'_>, choices: &[(T, &[usize])]) -> Result<Vec<T>> {
-    let mut pool = Vec::new();
-    for (choice, weights) in choices {
-        pool.extend(std::iter::repeat_n(choice.clone(), *u.choose(weights)?));
-    }
-    Ok(pool)
 }
 
 impl<'a, 'b> Generator<'a, 'b> {
@@ -193,7 +186,7 @@ impl<'a, 'b> Generator<'a, 'b> {
                 keys: Keys::Many(keys),
                 value: None,
             })?,
-            Kind::Maintain if self.capabilities.checkpoints.is_some() && !self.one_in(4)? => {
+            Kind::Maintain if self.capabilities.checkpoints.is_some() && !one_in(self.u, 4)? => {
                 Step::Checkpoint
             }
             Kind::Maintain => self.maintenance(Step::Check),
@@ -220,11 +213,11 @@ impl<'a, 'b> Generator<'a, 'b> {
         let was_dropped = self.dropped.contains(&table);
         self.dropped.retain(|dropped| *dropped != table);
         // A write may have created it since, so any change is worth trying.
-        if was_dropped && self.one_in(2)? {
+        if was_dropped && one_in(self.u, 2)? {
             return Ok(TableChange::Create(table));
         }
         self.dropped.push(table);
-        if self.capabilities.renames && table != other && !self.one_in(4)? {
+        if self.capabilities.renames && table != other && !one_in(self.u, 4)? {
             self.dropped.retain(|dropped| *dropped != other);
             return Ok(TableChange::Rename(table, other));
         }
@@ -232,18 +225,18 @@ impl<'a, 'b> Generator<'a, 'b> {
     }
 
     fn savepoint(&mut self) -> Result<Step> {
-        if self.savepoints.is_empty() || self.one_in(3)? {
+        if self.savepoints.is_empty() || one_in(self.u, 3)? {
             let savepoint = *self.u.choose(&Savepoint::ALL)?;
             self.savepoints.retain(|held| *held != savepoint);
             self.savepoints.push(savepoint);
             return Ok(Step::Savepoint(savepoint));
         }
         let position = self.u.choose_index(self.savepoints.len())?;
-        if self.one_in(5)? {
+        if one_in(self.u, 5)? {
             return Ok(Step::Release(self.savepoints.remove(position)));
         }
         // Later ones are sometimes kept in mind, since a rollback may bring them back.
-        if !self.one_in(3)? {
+        if !one_in(self.u, 3)? {
             self.savepoints.truncate(position + 1);
         }
         Ok(Step::Restore(self.savepoints[position]))
@@ -251,7 +244,7 @@ impl<'a, 'b> Generator<'a, 'b> {
 
     fn reader(&mut self) -> Result<Step> {
         let any = *self.u.choose(&Reader::ALL)?;
-        if self.readers.is_empty() || (!self.readers.contains(&any) && self.one_in(2)?) {
+        if self.readers.is_empty() || (!self.readers.contains(&any) && one_in(self.u, 2)?) {
             self.readers.push(any);
             return Ok(Step::BeginRead(any));
         }
@@ -276,10 +269,10 @@ impl<'a, 'b> Generator<'a, 'b> {
     /// Bounds of every kind, sometimes equal and sometimes the wrong way round.
     fn range(&mut self) -> Result<(Table, Range)> {
         let ((table, first), (_, second)) = (self.key(5)?, self.key(5)?);
-        let second = if self.one_in(8)? { first.clone() } else { second };
+        let second = if one_in(self.u, 8)? { first.clone() } else { second };
         let in_order = first.to_vec() <= second.to_vec();
         let (start, end) =
-            if in_order == self.one_in(6)? { (second, first) } else { (first, second) };
+            if in_order == one_in(self.u, 6)? { (second, first) } else { (first, second) };
         let mut bound = |key| {
             let kind =
                 *self.u.choose(&[Bound::Unbounded, Bound::Included(()), Bound::Excluded(())])?;
@@ -297,7 +290,11 @@ impl<'a, 'b> Generator<'a, 'b> {
         let len = self.size(self.value_bytes.min(room / usize::from(series.count)))?;
         self.written_bytes += (key_bytes + len) * usize::from(series.count);
         self.written_series.push((table, series.clone()));
-        Ok(Step::Write { table, keys: Keys::Many(series), value: Some(self.filled(len)?) })
+        Ok(Step::Write {
+            table,
+            keys: Keys::Many(series),
+            value: Some(filled(self.u, len as u32)?),
+        })
     }
 
     /// A run of keys, which `reuse` times in eight is all or part of one written before.
@@ -338,17 +335,17 @@ impl<'a, 'b> Generator<'a, 'b> {
         }
         if self.reuses(reuse, self.written_keys.len())? {
             let (table, key) = self.u.choose(&self.written_keys)?.clone();
-            return Ok((table, if self.one_in(12)? { key.followed_by(&[0]) } else { key }));
+            return Ok((table, if one_in(self.u, 12)? { key.followed_by(&[0]) } else { key }));
         }
         let prefix = self.u.choose(&self.prefixes)?.clone();
         let key = match self.u.int_in_range(0..=23)? {
             0..=18 => prefix.followed_by(&self.u.int_in_range(0..=self.key_numbers)?.to_be_bytes()),
             19 => prefix,
             20 => Blob::literal(self.u.choose(&[&b""[..], b"\0", b"\xff", b"a"])?),
-            21 | 22 => self.size(self.key_bytes * 2).and_then(|len| self.filled(len))?,
+            21 | 22 => self.size(self.key_bytes * 2).and_then(|len| filled(self.u, len as u32))?,
             _ => self
                 .near_limit(self.capabilities.max_key_bytes, self.key_bytes * 16)
-                .and_then(|len| self.filled(len))?,
+                .and_then(|len| filled(self.u, len as u32))?,
         };
         Ok((*self.u.choose(self.tables)?, key))
     }
@@ -356,13 +353,13 @@ impl<'a, 'b> Generator<'a, 'b> {
     fn value(&mut self) -> Result<Blob> {
         let len = if self.written_bytes > MAX_CASE_BYTES {
             self.size(40)?
-        } else if self.one_in(60)? {
+        } else if one_in(self.u, 60)? {
             self.near_limit(self.capabilities.max_value_bytes, self.value_bytes * 8)?
         } else {
             self.size(self.value_bytes)?
         };
         self.written_bytes += len;
-        self.filled(len)
+        filled(self.u, len as u32)
     }
 
     /// Just under, at or just over `limit`; with no limit in reach, up to `otherwise`.
@@ -387,21 +384,7 @@ impl<'a, 'b> Generator<'a, 'b> {
         Ok(size.min(most))
     }
 
-    fn filled(&mut self, len: usize) -> Result<Blob> {
-        let seed = if self.one_in(12)? {
-            *self.u.choose(&[0, 255])?
-        } else {
-            self.u.int_in_range(1..=254)?
-        };
-        Ok(Blob::fill(len as u32, seed))
-    }
-
     fn reuses(&mut self, eighths: u8, available: usize) -> Result<bool> {
         Ok(available > 0 && self.u.int_in_range(0..=7)? < eighths)
-    }
-
-    /// False when the bytes have run out, unless `n` is 1.
-    fn one_in(&mut self, n: u32) -> Result<bool> {
-        Ok(self.u.int_in_range(1..=n)? == n)
     }
 }

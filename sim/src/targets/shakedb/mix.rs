@@ -1,8 +1,9 @@
-//! What a case of a building block draws for itself: its length, its weights and its sizes.
+//! What a case of a building block draws for itself: its length and its sizes.
 
 use arbitrary::{Result, Unstructured};
 
 use crate::Blob;
+use crate::draw::{filled, one_in};
 
 /// Past this much data a case draws only small sizes.
 const MAX_CASE_BYTES: u32 = 2 << 20;
@@ -15,26 +16,6 @@ pub(super) fn steps<S>(
     let most = *u.choose(&[8, 8, 20, 20, 20, 50, 50, 120, 400])?;
     let len = most - u.int_in_range(0..=most / 2)?;
     (0..len).map_while(|_| (!u.is_empty()).then(|| step(u))).collect()
-}
-
-/// Each choice as many times as a weight drawn from those beside it.
-pub(super) fn weighted<T: Clone>(
-    u: &mut Unstructured<'_>,
-    choices: &[(T, &[usize])],
-) -> Result<Vec<T>> {
-    let repeat = |(choice, weights): &(T, &[usize])| Ok(vec![choice.clone(); *u.choose(weights)?]);
-    choices.iter().map(repeat).collect::<Result<Vec<_>>>().map(|pools| pools.concat())
-}
-
-/// False once the input has run out.
-pub(super) fn one_in(u: &mut Unstructured<'_>, n: u32) -> Result<bool> {
-    Ok(u.int_in_range(1..=n)? == n)
-}
-
-/// `len` bytes: mostly noise, sometimes all zeros or all ones.
-pub(super) fn filled(u: &mut Unstructured<'_>, len: u32) -> Result<Blob> {
-    let seed = if one_in(u, 12)? { *u.choose(&[0, 255])? } else { u.int_in_range(1..=254)? };
-    Ok(Blob::fill(len, seed))
 }
 
 /// Smaller numbers for the shrinker, the boldest first.

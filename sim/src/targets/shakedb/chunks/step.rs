@@ -10,8 +10,9 @@ use std::fmt;
 use arbitrary::Unstructured;
 use shakedown_model::chunks::{Field, Kind};
 
-use super::super::mix::{self, Sizes, filled, one_in};
+use super::super::mix::{self, Sizes};
 use super::super::records::{Call, Calls, Value};
+use crate::draw::{filled, one_in};
 use crate::{SyntaxError, Words};
 
 const MAX_FIELDS: usize = 20;

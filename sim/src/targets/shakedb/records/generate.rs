@@ -2,8 +2,8 @@
 
 use arbitrary::{Result, Unstructured};
 
-use super::super::mix::{one_in, weighted};
 use super::call::{Call, Labels, Targets, Value};
+use crate::draw::{one_in, weighted};
 
 #[derive(Clone, Copy)]
 enum Kind {

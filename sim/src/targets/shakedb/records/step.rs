@@ -4,8 +4,9 @@ use std::fmt;
 
 use arbitrary::Unstructured;
 
-use super::super::mix::{self, Sizes, one_in, smaller, weighted};
+use super::super::mix::{self, Sizes, smaller};
 use super::{Call, Calls, Value};
+use crate::draw::{one_in, weighted};
 use crate::{SyntaxError, Words};
 
 const MAX_NEIGHBOUR_BLOCKS: u32 = 1000;

@@ -5,8 +5,9 @@ use std::collections::BTreeSet;
 use arbitrary::{Result, Unstructured};
 use shakedown_model::tablespaces::{Path, is_valid_name, payload_bytes};
 
-use super::super::mix::{self, Sizes, one_in, weighted};
+use super::super::mix::{self, Sizes};
 use super::step::{Call, Step};
+use crate::draw::{one_in, weighted};
 
 /// Names that are invalid, or clash with others but for their case or their suffix.
 const ODD_NAMES: &[&str] =

@@ -6,7 +6,7 @@ use shakedown_model::transactions::Engine;
 use super::super::step::CONNECTIONS;
 use super::Ending;
 use crate::Durability;
-use crate::targets::shakedb::mix::weighted;
+use crate::draw::weighted;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Kind {
