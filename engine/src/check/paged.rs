@@ -9,9 +9,8 @@ use crate::base::bytes::Fields;
 use crate::base::damage::{Damage, DamageKind, Spot, Structure};
 use crate::base::error::Result;
 use crate::pages::PageKind;
-use crate::store::RecordId;
-use crate::store::paged::PLACEMENTS;
 use crate::store::paged::layout::*;
+use crate::store::{PLACEMENTS, RecordId};
 use crate::tablespace::FileView;
 
 /// Passes each record to `visit`. True if every page reached could be read.

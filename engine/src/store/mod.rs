@@ -9,6 +9,7 @@ mod row_store;
 
 pub use heapfile::{HeapFile, HeapFileStats, Position};
 pub use memory::{ChunkId, ChunkStats, Dataspace, MemoryStats, MemoryStore};
+pub(crate) use options::PLACEMENTS;
 pub use options::{Fit, HeapFileOptions, MemoryOptions, PagedOptions, Placement, RowFormat, Store};
 pub use paged::{PagedStats, PagedStore, RecordId};
 use record::check_size;

@@ -51,6 +51,10 @@ pub enum Placement {
     NextFit = 3,
 }
 
+/// Each placement, at the index that is its stored form.
+pub(crate) const PLACEMENTS: [Placement; 4] =
+    [Placement::Append, Placement::FirstFit, Placement::BestFit, Placement::NextFit];
+
 /// The settings of a heap-file store.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -180,13 +184,10 @@ impl Store {
     }
 
     pub(crate) fn from_bytes(bytes: &[u8]) -> Option<Self> {
-        use Placement::{Append, BestFit, FirstFit, NextFit};
         let mut reader = Reader::new(bytes);
         let (store, policy) = (reader.u8()?, usize::from(reader.u8()?));
         let store = match store {
-            1 => Self::Paged(PagedOptions {
-                placement: *[Append, FirstFit, BestFit, NextFit].get(policy)?,
-            }),
+            1 => Self::Paged(PagedOptions { placement: *PLACEMENTS.get(policy)? }),
             2 => Self::HeapFile(HeapFileOptions {
                 fit: *[Fit::First, Fit::Best].get(policy)?,
                 holes_per_table: reader.u16()?,

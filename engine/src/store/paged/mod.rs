@@ -13,15 +13,11 @@ use std::ops::ControlFlow;
 use directory::Directory;
 use layout::*;
 
-use super::{PagedOptions, Placement, check_size};
+use super::{PLACEMENTS, PagedOptions, check_size};
 use crate::base::bytes::Fields;
 use crate::base::error::Result;
 use crate::pages::{PageKind, pool};
 use crate::tablespace::{Descriptor, FileMut, Storage};
-
-/// Each placement, at the index that is its stored form.
-pub(crate) const PLACEMENTS: [Placement; 4] =
-    [Placement::Append, Placement::FirstFit, Placement::BestFit, Placement::NextFit];
 
 /// Names a record of a [`PagedStore`].
 ///
