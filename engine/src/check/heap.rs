@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 
+use super::RowVisitor;
 use super::counted;
 use super::ledger::Ledger;
-use super::table::RowVisitor;
 use crate::base::damage::{Damage, DamageKind, Spot, Structure};
 use crate::base::error::Result;
 use crate::store::RowId;

@@ -17,11 +17,14 @@ pub use database::check;
 pub(crate) use database::open_database;
 pub(crate) use table::require_sound_table;
 
-use crate::base::damage::Damage;
+use crate::base::damage::{Damage, Spot};
 use crate::base::error::{Error, Result};
 use crate::index::BTree;
-use crate::store::{HeapFile, PagedStore};
+use crate::store::{HeapFile, PagedStore, RowId};
 use crate::tablespace::{Descriptor, FileView, Storage};
+
+/// Takes the id, place and bytes of a record.
+type RowVisitor<'a> = dyn FnMut(RowId, Spot, &[u8]) + 'a;
 
 impl Storage {
     /// Lists all damage in the tablespaces' own structures, and every page with a bad checksum.

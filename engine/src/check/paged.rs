@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::RowVisitor;
 use super::ledger::Trail;
 use super::pages::Pages;
-use super::table::RowVisitor;
 use crate::base::bytes::Fields;
 use crate::base::damage::{Damage, DamageKind, Spot, Structure};
 use crate::base::error::Result;

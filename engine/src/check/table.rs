@@ -19,9 +19,6 @@ use crate::table::schema::Schema;
 use crate::table::stored::Table;
 use crate::tablespace::{FileView, Storage};
 
-/// Takes the id, place and bytes of a record.
-pub(super) type RowVisitor<'a> = dyn FnMut(RowId, Spot, &[u8]) + 'a;
-
 /// Checks a table's two files, and passes each record to `visit`. True if all could be read.
 pub(super) fn stored(
     table: &Description,

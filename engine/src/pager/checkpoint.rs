@@ -10,10 +10,10 @@
 //! database opens on a full disk. Nothing is ever trusted because it can be read back: after a
 //! failed sync the system's cache shows writes that the disk will never hold.
 
-use super::control::{CONTROL_FILE, Control, NEXT_CONTROL_FILE};
+use super::control::{Control, NEXT_CONTROL_FILE};
 use super::files::{Stage, temporary_id, temporary_name};
 use super::preamble::{missing_file, no_magic};
-use super::{Identity, Pager};
+use super::{CONTROL_FILE, Identity, Pager};
 use crate::base::counters::Event;
 use crate::base::error::{Error, Result};
 use crate::io::OpenMode;

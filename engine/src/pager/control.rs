@@ -9,6 +9,7 @@
 
 use std::collections::BTreeMap;
 
+use super::CONTROL_FILE;
 use super::PageKey;
 use super::files::{FileMeta, Role, Stage};
 use super::preamble::{FileId, Identity, PREAMBLE_BYTES, no_magic};
@@ -17,7 +18,6 @@ use crate::base::damage::{Damage, DamageKind, Place, Spot, Structure};
 use crate::base::error::Result;
 use crate::io::{Directory, TrackedFile};
 
-pub(super) const CONTROL_FILE: &str = "shakedb.control";
 pub(super) const NEXT_CONTROL_FILE: &str = "shakedb.control.new";
 
 /// One checkpoint.

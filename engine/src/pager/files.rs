@@ -6,8 +6,7 @@
 
 use std::sync::Arc;
 
-use super::control::CONTROL_FILE;
-use super::{FileId, PageKey, Pager};
+use super::{CONTROL_FILE, FileId, PageKey, Pager};
 use crate::base::bytes::checksum;
 use crate::base::error::{Error, Limit, Object, Result};
 use crate::io::{OpenMode, TrackedFile};

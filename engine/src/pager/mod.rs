@@ -38,6 +38,7 @@ use crate::io::Directory;
 
 /// The checksum at the end of each page, which callers never see.
 pub(crate) const TRAILER_BYTES: usize = 4;
+const CONTROL_FILE: &str = "shakedb.control";
 
 /// A page of a file. Page 0 holds the file's preamble.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use super::cache::Cache;
 use super::checkpoint::Phase;
-use super::control::{CONTROL_FILE, Control, NEXT_CONTROL_FILE};
+use super::control::{Control, NEXT_CONTROL_FILE};
 use super::files::{PagedFile, Stage, temporary_id, temporary_name};
 use super::journal::{JOURNAL_FILE, Journal};
 use super::preamble::{is_text, missing_file};
-use super::{FileId, FileMeta, Identity, Pager, Role, TRAILER_BYTES};
+use super::{CONTROL_FILE, FileId, FileMeta, Identity, Pager, Role, TRAILER_BYTES};
 use crate::base::counters::{Counters, Event};
 use crate::base::damage::{Damage, DamageKind, Place, Spot, Structure};
 use crate::base::error::{Error, Result};

@@ -3,8 +3,9 @@
 
 use arbitrary::{Result, Unstructured};
 
+use super::faults::draw_faults;
 use super::{Action, Case, Entry, Explore};
-use crate::fault::{Fault, Loss, draw_faults};
+use crate::fault::{Fault, Loss};
 use crate::{FaultKind, Faults, Profile, Workload};
 
 /// About how many steps of a long case have their crash states explored.

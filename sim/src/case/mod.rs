@@ -1,12 +1,14 @@
 //! A case is plain data: options, steps and faults. Running it draws on nothing else.
 
 mod blob;
+mod faults;
 mod file;
 mod generate;
 mod parse;
 mod write;
 
 pub use blob::Blob;
+pub(crate) use faults::draw_rot;
 pub(crate) use file::decode;
 pub use file::read_case;
 pub use parse::CaseError;

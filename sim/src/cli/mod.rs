@@ -7,6 +7,7 @@ mod cases;
 mod interrupt;
 mod junit;
 mod list;
+mod protocol;
 mod report;
 mod summary;
 mod supervisor;

@@ -6,7 +6,7 @@ use std::io::{self, BufRead, BufReader, PipeReader, Read, Write};
 use std::process::{Child, ChildStdin, Command, Stdio};
 use std::time::{Duration, Instant};
 
-use super::worker::{Job, REPLY_MARK, Reply, Request};
+use super::protocol::{Job, REPLY_MARK, Reply, Request};
 use super::{Refusal, interrupt};
 use crate::report::Drawing;
 use crate::shrink::Verdict;

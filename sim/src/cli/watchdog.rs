@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 use std::{fs, process, thread};
 
-use super::worker::{Reply, send};
+use super::protocol::{Reply, send};
 use crate::run::heartbeat;
 
 const TICK: Duration = Duration::from_millis(50);

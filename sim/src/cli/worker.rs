@@ -1,55 +1,11 @@
-//! The process that runs cases: one JSON request a line in, one marked JSON reply a line out.
+//! The process that runs cases, so that a hang or an abort of the subject ends only that.
 
-use std::io::{self, Write};
+use std::io;
 use std::process::ExitCode;
-use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-
+use super::protocol::{Job, Reply, Request, send};
 use super::watchdog::Watchdog;
-use crate::report::Drawing;
-use crate::{Outcome, Target};
-
-/// Tells replies from whatever the subject prints.
-pub(super) const REPLY_MARK: &str = "\u{1}shakedown ";
-
-#[derive(Clone, Serialize, Deserialize)]
-pub(super) enum Job {
-    Seed {
-        seed: u64,
-        faults: String,
-    },
-    Case(String),
-    /// Run a case that fails, for its report.
-    Draw(String),
-}
-
-#[derive(Serialize, Deserialize)]
-pub(super) struct Request {
-    pub(super) target: String,
-    pub(super) job: Job,
-    pub(super) hang_after: Duration,
-}
-
-#[derive(Serialize, Deserialize)]
-pub(super) enum Reply {
-    Ready,
-    Done(Box<Outcome>),
-    Drawn(Option<Drawing>),
-    Refused(String),
-    /// The watchdog's last words, before it ends the process.
-    Stuck {
-        signature: String,
-        message: String,
-    },
-}
-
-pub(super) fn send(reply: &Reply) -> io::Result<()> {
-    let line = format!("{REPLY_MARK}{}\n", serde_json::to_string(reply)?);
-    // Standard error is the same pipe. Unlike standard output it is rarely locked by a subject that
-    // hangs.
-    io::stderr().write_all(line.as_bytes())
-}
+use crate::Target;
 
 /// Serves until the supervisor goes away.
 pub(super) fn serve(targets: &[Target]) -> ExitCode {

@@ -47,6 +47,11 @@ enum Piece {
     Part { from: usize, bytes: Box<[u8]> },
 }
 
+/// Widens a byte range to whole sectors.
+pub(super) fn whole_sectors(range: &Range<u64>) -> Range<u64> {
+    range.start / SECTOR * SECTOR..range.end.next_multiple_of(SECTOR)
+}
+
 /// Cuts a byte range at block boundaries, into block numbers and ranges within them.
 fn blocks_of(range: Range<u64>) -> impl Iterator<Item = (usize, Range<usize>)> {
     let size = BLOCK as u64;

@@ -33,11 +33,6 @@ pub(crate) enum Part {
     Noise(Range<u64>),
 }
 
-/// Widens a byte range to whole sectors.
-pub(super) fn whole_sectors(range: &Range<u64>) -> Range<u64> {
-    range.start / SECTOR * SECTOR..range.end.next_multiple_of(SECTOR)
-}
-
 impl Medium {
     /// The loss of everything unsynced.
     pub(crate) fn everything(&self) -> Vec<Lost> {

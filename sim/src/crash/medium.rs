@@ -4,8 +4,7 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::content::Excerpt;
-use super::loss::whole_sectors;
+use super::content::{Excerpt, whole_sectors};
 use super::{Content, Image, Inode, Relink};
 
 /// One item of an I/O trace.

@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::loss::whole_sectors;
+use super::content::whole_sectors;
 use super::medium::{Change, Edit};
 use super::survive::GROWN_NOISE_BYTES;
 use super::{Lost, Medium, Part, SECTOR};

@@ -8,7 +8,7 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use super::loss::whole_sectors;
+use super::content::whole_sectors;
 use super::medium::{Change, Edit};
 use super::{Content, Image, Inode, Lost, Medium, Part, SECTOR};
 use crate::dice::Dice;

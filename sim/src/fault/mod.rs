@@ -1,9 +1,6 @@
 //! Faults as plain data: their kinds, and single faults aimed at one I/O call of a step.
 
-mod generate;
 mod text;
-
-pub(crate) use generate::{draw_faults, draw_rot};
 
 use crate::crash::Lost;
 use crate::fault_kind::FaultKind;

@@ -9,12 +9,12 @@ use super::finding::Halt;
 use super::probe;
 use super::session::{Session, Task};
 use crate::Workload;
-use crate::case::{Case, Explore};
+use crate::case::{Case, Explore, draw_rot};
 use crate::crash::{Image, Lost, Medium, Sampler};
 use crate::dice::Dice;
 use crate::digest::Digest;
 use crate::disk::CrashPoint;
-use crate::fault::{Fault, Loss, draw_rot};
+use crate::fault::{Fault, Loss};
 use crate::fault_kind::FaultKind;
 
 /// A crash, and another during its recovery.

@@ -2,13 +2,13 @@
 
 use arbitrary::{Result, Unstructured};
 
-use super::{Call, Class, Fault, FaultKind, Loss, Rot};
-use crate::Profile;
 use crate::crash::SECTOR;
+use crate::fault::{Call, Class, Fault, Loss, Rot};
+use crate::{FaultKind, Profile};
 
 /// A fault of one of `kinds`. A crash is sometimes followed by more, which strike during its
 /// recovery.
-pub(crate) fn draw_faults(
+pub(super) fn draw_faults(
     u: &mut Unstructured<'_>,
     kinds: &[FaultKind],
     profile: &Profile,

@@ -1,0 +1,50 @@
+//! What a supervisor and its worker say: one JSON request a line in, one marked JSON reply a line out.
+
+use std::io::{self, Write};
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::Outcome;
+use crate::report::Drawing;
+
+/// Tells replies from whatever the subject prints.
+pub(super) const REPLY_MARK: &str = "\u{1}shakedown ";
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) enum Job {
+    Seed {
+        seed: u64,
+        faults: String,
+    },
+    Case(String),
+    /// Run a case that fails, for its report.
+    Draw(String),
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Request {
+    pub(super) target: String,
+    pub(super) job: Job,
+    pub(super) hang_after: Duration,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) enum Reply {
+    Ready,
+    Done(Box<Outcome>),
+    Drawn(Option<Drawing>),
+    Refused(String),
+    /// The watchdog's last words, before it ends the process.
+    Stuck {
+        signature: String,
+        message: String,
+    },
+}
+
+pub(super) fn send(reply: &Reply) -> io::Result<()> {
+    let line = format!("{REPLY_MARK}{}\n", serde_json::to_string(reply)?);
+    // Standard error is the same pipe. Unlike standard output it is rarely locked by a subject that
+    // hangs.
+    io::stderr().write_all(line.as_bytes())
+}
