@@ -16,7 +16,7 @@ pub(crate) enum Failure {
     Reported,
     /// The work could not be done.
     Failed(String),
-    /// A wrong argument, or a directory with no database that can be opened.
+    /// A wrong argument, or a database that is absent, newer or open elsewhere.
     WrongCall(String),
     /// Whoever was reading the output has gone.
     ClosedPipe,
