@@ -17,6 +17,7 @@ use self::mix::{Kind, Mix};
 use super::state::State;
 use super::step::{Action, Alteration, CONNECTIONS, Step, Writes};
 use crate::Durability;
+use crate::draw::one_in;
 
 /// Keeps the zeros that reserve a fixed-size tablespace from taking most of a case's time.
 const MAX_TABLESPACE_BYTES: usize = 1 << 20;
@@ -275,7 +276,7 @@ impl Generator<'_, '_> {
 
     /// Never if `odds` is zero. Odds above one give false once the input has run out.
     fn one_in(&mut self, odds: u8) -> Result<bool> {
-        Ok(odds > 0 && self.u.int_in_range(1..=odds)? == odds)
+        Ok(odds > 0 && one_in(self.u, odds.into())?)
     }
 
     fn pick<T: Clone>(&mut self, choices: &[T]) -> Result<T> {
