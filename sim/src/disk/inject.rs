@@ -52,16 +52,16 @@ impl Trouble {
 }
 
 #[derive(Default)]
-pub(crate) struct Injector {
+pub(super) struct Injector {
     armed: Vec<Fault>,
     calls: [u32; 3],
     broken: Option<Class>,
     full: bool,
     lying: bool,
     evict: bool,
-    pub(crate) trouble: Trouble,
+    pub(super) trouble: Trouble,
     /// Faults that struck, each with a sentence for the report.
-    pub(crate) fired: Vec<(FaultKind, String)>,
+    pub(super) fired: Vec<(FaultKind, String)>,
 }
 
 impl Injector {
@@ -71,7 +71,7 @@ impl Injector {
     }
 
     /// Replaces the armed faults, and counts calls from 1 again.
-    pub(crate) fn arm(&mut self, faults: &[Fault]) {
+    pub(super) fn arm(&mut self, faults: &[Fault]) {
         faults.clone_into(&mut self.armed);
         self.calls = [0; 3];
         if faults.contains(&Fault::LyingSync) {
@@ -81,12 +81,12 @@ impl Injector {
     }
 
     /// Lets files grow again.
-    pub(crate) fn free_space(&mut self) {
+    pub(super) fn free_space(&mut self) {
         self.full = false;
     }
 
     /// Lets files grow again, and expects the subject to have got over being refused.
-    pub(crate) fn make_room(&mut self) {
+    pub(super) fn make_room(&mut self) {
         self.free_space();
         self.trouble.refused_growth = false;
     }

@@ -24,28 +24,28 @@ pub(crate) struct CrashPoint {
 }
 
 #[derive(Default)]
-pub(crate) struct Machine {
-    pub(crate) medium: Medium,
-    pub(crate) injector: Injector,
-    pub(crate) dead: bool,
+pub(super) struct Machine {
+    pub(super) medium: Medium,
+    pub(super) injector: Injector,
+    pub(super) dead: bool,
     /// Covers every change, in order.
-    pub(crate) digest: Digest,
+    pub(super) digest: Digest,
     /// Bytes moved: a measure of time that is the same on every run.
-    pub(crate) work: u64,
+    pub(super) work: u64,
     /// Collects a crash point before each sync, if present.
-    pub(crate) crash_points: Option<Vec<CrashPoint>>,
+    pub(super) crash_points: Option<Vec<CrashPoint>>,
     /// The storage at the armed crash. The step runs on, so that the subject sees no error that no
     /// fault explains, but nothing it does after this counts.
-    pub(crate) cut: Option<Medium>,
+    pub(super) cut: Option<Medium>,
     /// Present only while a failing case is run again for its report.
-    pub(crate) recorder: Option<Box<Recorder>>,
+    pub(super) recorder: Option<Box<Recorder>>,
     pub(super) locked: BTreeSet<Inode>,
     pub(super) last_inode: u64,
 }
 
 impl Machine {
     /// The machine that the next process finds.
-    pub(crate) fn successor(&self, medium: Medium) -> Self {
+    pub(super) fn successor(&self, medium: Medium) -> Self {
         Self {
             medium,
             injector: self.injector.successor(),
@@ -181,8 +181,9 @@ impl Machine {
         self.injector.judge(call, grows)
     }
 
-    /// Applies the armed bit-rot, if there is anything stored to rot.
-    pub(crate) fn rot(&mut self) {
+    /// Applies the armed bit-rot, if there is anything stored to rot, and says whether there was.
+    pub(super) fn rot(&mut self) -> bool {
+        let earlier = self.injector.fired.len();
         for rot in self.injector.take_rot() {
             if self.cut.is_none()
                 && let Some(note) = super::rot::apply(rot, &mut self.medium)
@@ -193,10 +194,11 @@ impl Machine {
                 self.injector.fired.push((FaultKind::BitRot, note));
             }
         }
+        self.injector.fired.len() > earlier
     }
 
     /// Repairs a failing device between one process and the next.
-    pub(crate) fn repair(&mut self) {
+    pub(super) fn repair(&mut self) {
         if self.injector.repair() {
             self.medium.evict();
         }

@@ -4,6 +4,7 @@
 //! data, a length or a directory entry durable. Every process gets a disk of its own, and that of a
 //! dead process refuses every call, so destructors cannot write after a crash.
 
+mod control;
 mod file;
 pub mod fs;
 mod inject;
@@ -19,9 +20,11 @@ use std::io::{self, ErrorKind};
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+pub(crate) use control::Aftermath;
 pub use file::File;
 pub(crate) use inject::Trouble;
-pub(crate) use machine::{CrashPoint, Machine};
+pub(crate) use machine::CrashPoint;
+use machine::Machine;
 
 /// A handle to a simulated file system. Clones share it.
 ///
@@ -115,12 +118,11 @@ impl Disk {
         machine.sync_directory(directory)
     }
 
-    pub(crate) fn boot(machine: Machine) -> Self {
+    fn boot(machine: Machine) -> Self {
         Self(Arc::new(Mutex::new(machine)))
     }
 
-    /// The harness's side of the disk.
-    pub(crate) fn machine(&self) -> MutexGuard<'_, Machine> {
+    fn machine(&self) -> MutexGuard<'_, Machine> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 

@@ -28,7 +28,7 @@ fn write(file: &File, letters: &str, sector: u64) {
 }
 
 fn arm(disk: &Disk, fault: &str) {
-    disk.machine().injector.arm(&[Fault::parse(&mut Words::new(fault)).unwrap()]);
+    disk.arm(&[Fault::parse(&mut Words::new(fault)).unwrap()], false);
 }
 
 fn read(disk: &Disk, path: &str) -> Vec<u8> {
@@ -55,12 +55,12 @@ fn picture(disk: &Disk, directory: &str) -> String {
 }
 
 fn reboot(disk: &Disk, image: Image) -> Disk {
-    Disk::boot(disk.machine().successor(Medium::new(image)))
+    disk.fork().restart(Medium::new(image))
 }
 
 #[track_caller]
 fn assert_outcomes(disk: &Disk, expected: &[&str]) {
-    let medium = disk.machine().medium.clone();
+    let medium = disk.snapshot();
     let losses = Sampler::new(&medium, Faults::NONE).exhaustive(1 << 12).unwrap();
     let outcome = |lost: &Vec<_>| picture(&reboot(disk, medium.after_power_loss(lost)), "");
     let expected: BTreeSet<_> = expected.iter().map(|outcome| (*outcome).to_owned()).collect();
@@ -69,7 +69,7 @@ fn assert_outcomes(disk: &Disk, expected: &[&str]) {
 
 /// The distinct contents of `f` in many sampled crash states.
 fn samples(disk: &Disk, faults: &str) -> BTreeSet<Vec<u8>> {
-    let (medium, mut dice) = (disk.machine().medium.clone(), Dice::new(0));
+    let (medium, mut dice) = (disk.snapshot(), Dice::new(0));
     let sampler = Sampler::new(&medium, faults.parse().unwrap());
     (0..500)
         .map(|_| read(&reboot(disk, medium.after_power_loss(&sampler.sample(&mut dice))), "f"))
@@ -210,7 +210,7 @@ fn sync_retried_after_failing_saves_only_what_was_written_again() {
     write(&file, "b", 1);
     file.sync().unwrap();
     assert_outcomes(&disk, &["f=ab"]);
-    disk.machine().repair();
+    disk.repair();
     assert_eq!(picture(&disk, ""), "f=ab");
 }
 
@@ -258,7 +258,7 @@ fn full_disk_refuses_only_growth() {
     }
     write(&file, "b", 0);
     file.set_len(512).and_then(|()| disk.rename("f", "g")).unwrap();
-    disk.machine().injector.make_room();
+    disk.make_room();
     write(&file, "c", 1);
     assert_eq!(picture(&disk, ""), "g=bc");
 }
@@ -268,7 +268,7 @@ fn bit_rot_changes_what_is_stored() {
     let (disk, _) = disk_with("abc");
     for rot in ["bit-rot sector 0 from 2 bytes 512", "bit-rot sector 1 bit 8"] {
         arm(&disk, rot);
-        disk.machine().rot();
+        disk.rot();
     }
     assert_eq!(read(&disk, "f")[512..515], *b"bcb");
     assert_outcomes(&disk, &["f=c?c"]);
@@ -278,11 +278,11 @@ fn bit_rot_changes_what_is_stored() {
 fn handles_of_a_dead_process_are_inert_and_its_locks_are_gone() {
     let (disk, file) = disk_with("a");
     assert!(file.try_lock().unwrap());
-    disk.machine().dead = true;
+    disk.kill();
     assert!(
         file.write_all_at(b"b", 0).is_err() && file.sync().is_err() && disk.remove("f").is_err()
     );
-    let image = disk.machine().medium.cache().clone();
+    let image = disk.snapshot().cache().clone();
     let next = reboot(&disk, image);
     assert_eq!(picture(&next, ""), "f=a");
     assert!(next.open("f").unwrap().try_lock().unwrap());
@@ -290,7 +290,7 @@ fn handles_of_a_dead_process_are_inert_and_its_locks_are_gone() {
 
 #[test]
 fn fingerprint_depends_on_the_bytes_and_not_on_how_they_got_there() {
-    let fingerprint = |disk: &Disk| disk.machine().medium.cache().fingerprint();
+    let fingerprint = |disk: &Disk| disk.snapshot().cache().fingerprint();
     let ((sparse, grown), (written, filled)) = (disk_with("a"), disk_with("b"));
     grown.set_len(300_000).unwrap();
     filled.write_all_at(&vec![0; 300_000], 0).unwrap();

@@ -8,15 +8,14 @@ use crate::fault::{Call, Class, Fault};
 fn record(faults: &[Fault], calls: impl Fn(&Disk), lost: &[Lost]) -> Recorder {
     let [plain, disk] = [None, Some(Box::default())].map(|recorder| {
         let disk = Disk::new();
-        disk.machine().recorder = recorder;
-        disk.machine().injector.arm(faults);
+        disk.swap_recorder(recorder);
+        disk.arm(faults, false);
         calls(&disk);
         disk
     });
-    let mut machine = disk.machine();
-    assert_eq!(machine.digest.value(), plain.machine().digest.value());
-    let mut recorder = *machine.recorder.take().unwrap();
-    recorder.lose_power(&machine.medium, lost, &machine.medium.after_power_loss(lost));
+    assert_eq!(disk.digest(), plain.digest());
+    let (mut recorder, medium) = (*disk.swap_recorder(None).unwrap(), disk.snapshot());
+    recorder.lose_power(&medium, lost, &medium.after_power_loss(lost));
     recorder
 }
 

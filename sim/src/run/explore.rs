@@ -86,7 +86,7 @@ impl Explorer {
         if depth == DEPTH && !self.dice.one_in(1 + (self.work >> 20) / explore.budget_mib) {
             return Ok(());
         }
-        let (faults, probes) = (session.plan.case.faults, &session.plan.probes);
+        let (faults, probes) = (session.process.plan.case.faults, &session.process.plan.probes);
         let states = if depth == DEPTH { explore.states } else { NESTED_STATES };
         let sampler = Sampler::new(&point.medium, faults);
         let (mut work, tried) = (0, self.seen.len());
@@ -129,8 +129,9 @@ impl Explorer {
         let fingerprint = image.fingerprint();
         // An image passes again without being reopened, unless what it showed has since been
         // superseded.
-        let still_allowed =
-            |shown| session.context.history.after_crash().any(|(version, _)| version == shown);
+        let still_allowed = |shown| {
+            session.process.context.history.after_crash().any(|(version, _)| version == shown)
+        };
         if self.seen.get(&fingerprint).is_some_and(|shown| shown.is_none_or(still_allowed)) {
             return Ok(0);
         }
@@ -148,9 +149,12 @@ impl Explorer {
     }
 
     fn rot<W: Workload>(&mut self, session: &Session<'_, W>) -> Option<Fault> {
-        let allowed = session.plan.case.faults.contains(FaultKind::BitRot) && !session.is_rotten();
+        let allowed = session.process.plan.case.faults.contains(FaultKind::BitRot)
+            && !session.process.incidents.rotten;
         let bytes = (allowed && self.dice.one_in(ROT_ODDS)).then(|| self.dice.bytes(8))?;
-        draw_rot(&mut Unstructured::new(&bytes), session.plan.profile).ok().map(Fault::BitRot)
+        draw_rot(&mut Unstructured::new(&bytes), session.process.plan.profile)
+            .ok()
+            .map(Fault::BitRot)
     }
 
     /// Opens `state` under `faults` in a side timeline, and returns the work that took.
@@ -166,10 +170,10 @@ impl Explorer {
             let crash =
                 Fault::Crash { before: point.before, loss: Some(Loss::Listed(lost.clone())) };
             finding.crashes.splice(0..0, [&[crash], faults].concat());
-            finding.notes.splice(0..0, fork.notes());
+            finding.notes.splice(0..0, fork.process.incidents.notes());
             return Err(Halt::Found(finding));
         }
-        self.digest.number(fork.digest());
-        Ok(fork.disk.machine().work)
+        self.digest.number(fork.process.digest());
+        Ok(fork.process.disk.work())
     }
 }

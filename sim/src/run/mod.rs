@@ -1,16 +1,20 @@
 //! Runs a case: subject against model, with its faults, and with crash states explored on the side.
 
+mod contents;
 mod explore;
 mod finding;
 mod guard;
+mod incidents;
+mod life;
 pub(crate) mod probe;
-mod recover;
+mod process;
 mod session;
 
 pub(crate) use guard::heartbeat;
 
 use self::explore::Explorer;
 use self::finding::{Finding, Halt};
+use self::process::Process;
 use self::session::{Session, Task};
 use crate::case::{Action, Case};
 use crate::disk::record::Recorder;
@@ -54,18 +58,19 @@ fn run_once<W: Workload>(
 ) -> Outcome {
     let plan = Plan { workload: W::new(&case.options), case, profile, probes: Probes::default() };
     let (mut session, mut explorer) = (Session::new(&plan), Explorer::new(case));
-    session.disk.machine().recorder = recorder.take();
+    session.process.disk.swap_recorder(recorder.take());
     let mut at = Position::default();
     let failure = match run_entries(&mut session, &mut explorer, &mut at) {
         Ok(()) | Err(Halt::Ruined) => None,
-        Err(Halt::Found(finding)) => Some(pin(*finding, at, &session)),
+        Err(Halt::Found(finding)) => Some(pin(*finding, at, &session.process)),
     };
-    *recorder = session.disk.machine().recorder.take();
-    let operations = session.context.operations;
-    let digest = explorer.digest.number(session.digest()).value();
-    let idle_steps = std::mem::take(&mut session.idle_steps);
+    let process = session.process;
+    *recorder = process.disk.swap_recorder(None);
+    let operations = process.context.operations;
+    let digest = explorer.digest.number(process.digest()).value();
+    let idle_steps = process.incidents.idle_steps();
     // A subject may count its probes as it is dropped.
-    drop(session);
+    drop(process);
     Outcome {
         operations,
         crash_states: explorer.crash_states(),
@@ -88,14 +93,14 @@ fn run_entries<W: Workload>(
     explorer: &mut Explorer,
     at: &mut Position,
 ) -> Result<(), Halt> {
-    let entries = &session.plan.case.entries;
+    let entries = &session.process.plan.case.entries;
     if !matches!(entries.first().map(|entry| &entry.action), Some(Action::Open)) {
         session.perform(Task::Reopen, &[], explorer, 0)?;
     }
     for (index, entry) in entries.iter().enumerate() {
         *at = Position { entry: index, faults: 0 };
-        session.step_number = index + 1;
-        session.context.operations += 1;
+        session.process.incidents.step = index + 1;
+        session.process.context.operations += 1;
         let depth = explorer.depth_for(index);
         let mut task = match &entry.action {
             Action::Open => Task::Reopen,
@@ -114,13 +119,13 @@ fn run_entries<W: Workload>(
             task = Task::Recover;
         }
     }
-    session.finish()
+    session.process.finish()
 }
 
 /// The case that leads straight to a finding, with every sampled choice written out, so that it
 /// needs no sampler.
-fn pin<W: Workload>(finding: Finding, at: Position, session: &Session<'_, W>) -> Failure {
-    let mut case = session.plan.case.clone();
+fn pin<W: Workload>(finding: Finding, at: Position, process: &Process<'_, W>) -> Failure {
+    let mut case = process.plan.case.clone();
     (case.explore, case.repeat) = (None, false);
     case.entries.truncate(at.entry + 1);
     if let Some(last) = case.entries.last_mut() {
@@ -131,11 +136,13 @@ fn pin<W: Workload>(finding: Finding, at: Position, session: &Session<'_, W>) ->
         faults.filter_map(
             |fault| if let Fault::Crash { loss, .. } = fault { loss.as_mut() } else { None },
         );
-    losses.zip(session.losses()).for_each(|(loss, lost)| *loss = Loss::Listed(lost.to_vec()));
+    losses
+        .zip(process.incidents.losses())
+        .for_each(|(loss, lost)| *loss = Loss::Listed(lost.to_vec()));
     if let Some(last) = case.entries.last_mut() {
         last.faults.extend(finding.crashes);
     }
-    let notes = session.notes().chain(finding.notes).collect();
+    let notes = process.incidents.notes().chain(finding.notes).collect();
     let (expected, actual) = finding.difference.unzip();
     Failure {
         expected,

@@ -1,0 +1,111 @@
+//! The harness's side of a [`Disk`]: all that the runner may do to one, or ask of it.
+
+use std::mem;
+
+use super::Disk;
+use super::inject::Trouble;
+use super::machine::{CrashPoint, Machine};
+use super::record::Recorder;
+use crate::crash::Medium;
+use crate::fault::Fault;
+use crate::fault_kind::FaultKind;
+
+/// What came of the faults of one task.
+pub(crate) struct Aftermath {
+    /// The faults that struck, each with a sentence for the report.
+    pub(crate) fired: Vec<(FaultKind, String)>,
+    pub(crate) crash_points: Vec<CrashPoint>,
+    /// The storage at the armed crash, if its call came.
+    pub(crate) cut: Option<Medium>,
+}
+
+impl Disk {
+    /// Aims `faults` at the calls from here on, and collects their crash points if `explore`.
+    pub(crate) fn arm(&self, faults: &[Fault], explore: bool) {
+        let mut machine = self.machine();
+        machine.injector.arm(faults);
+        machine.crash_points = explore.then(Vec::new);
+    }
+
+    pub(crate) fn disarm(&self) -> Aftermath {
+        let mut machine = self.machine();
+        machine.injector.arm(&[]);
+        Aftermath {
+            fired: mem::take(&mut machine.injector.fired),
+            crash_points: machine.crash_points.take().unwrap_or_default(),
+            cut: machine.cut.take(),
+        }
+    }
+
+    /// Applies the armed bit-rot, and says whether any struck.
+    pub(crate) fn rot(&self) -> bool {
+        self.machine().rot()
+    }
+
+    /// Mends a failing device, as happens between one open and the next. A full one stays full.
+    pub(crate) fn repair(&self) {
+        self.machine().repair();
+    }
+
+    /// Lets files grow again.
+    pub(crate) fn free_space(&self) {
+        self.machine().injector.free_space();
+    }
+
+    /// Lets files grow again, and expects the subject to have got over being refused.
+    pub(crate) fn make_room(&self) {
+        self.machine().injector.make_room();
+    }
+
+    /// The failures that the subject has been given since it was opened.
+    pub(crate) fn trouble(&self) -> Trouble {
+        self.machine().injector.trouble
+    }
+
+    /// The storage as it is now.
+    pub(crate) fn snapshot(&self) -> Medium {
+        self.machine().medium.clone()
+    }
+
+    /// Covers every change that this process has made, in order.
+    pub(crate) fn digest(&self) -> u64 {
+        self.machine().digest.value()
+    }
+
+    /// The bytes that this process has moved: a measure of time that is the same on every run.
+    pub(crate) fn work(&self) -> u64 {
+        self.machine().work
+    }
+
+    /// Refuses every call from now on.
+    pub(crate) fn kill(&self) {
+        self.machine().dead = true;
+    }
+
+    /// The disk of the next process, which finds `medium`. The recording goes on there.
+    pub(crate) fn restart(&self, medium: Medium) -> Self {
+        let mut machine = self.machine();
+        machine.medium = medium;
+        machine.repair();
+        let medium = mem::take(&mut machine.medium);
+        let recorder = machine.recorder.take();
+        Self::boot(Machine { recorder, ..machine.successor(medium) })
+    }
+
+    /// An empty disk on a device that behaves as this one, for a side timeline to restart from.
+    pub(crate) fn fork(&self) -> Self {
+        Self::boot(self.machine().successor(Medium::default()))
+    }
+
+    /// Starts or ends a recording, and returns the one before.
+    pub(crate) fn swap_recorder(&self, recorder: Option<Box<Recorder>>) -> Option<Box<Recorder>> {
+        mem::replace(&mut self.machine().recorder, recorder)
+    }
+
+    /// Adds to the recording, if there is one.
+    pub(crate) fn record(&self, note: impl FnOnce(&mut Recorder)) {
+        if let Some(recorder) = &mut self.machine().recorder {
+            note(recorder);
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! Decides whether what a subject holds is allowed, and makes the model follow it if so.
+
+use shakedown_model::Version;
+
+use super::finding::{Finding, Halt};
+use super::guard::guard;
+use super::life::Stop;
+use super::{Plan, probe};
+use crate::{Context, Error, Workload};
+
+impl<W: Workload> Plan<'_, W> {
+    /// Finds the state that an open has shown.
+    pub(super) fn identify_opened(
+        &self,
+        context: &mut Context<W::Model>,
+        contents: &W::Contents,
+        Opening { stop, rotten, settled }: Opening,
+    ) -> Result<Version, Halt> {
+        let history = &context.history;
+        let (when, mut allowed): (_, Vec<_>) = match stop {
+            Stop::Clean => ("after a clean close", history.without_crash().collect()),
+            Stop::Unclean => ("after an unclean stop", history.after_crash().collect()),
+            Stop::PowerLoss => ("after a power loss", history.after_crash().collect()),
+        };
+        if stop != Stop::Clean && self.profile.rot_may_cost_last_commit && rotten {
+            allowed.extend(history.displaced());
+        }
+        let reopened = allowed.into_iter().map(|(version, state)| {
+            let mut state = state.clone();
+            self.workload.forget_volatile(&mut state);
+            (version, state)
+        });
+        let (version, state) = self.first_match(context, reopened, contents, when, None)?;
+        let (oldest, newest) = history.span();
+        if stop != Stop::Clean && oldest != newest {
+            let kept = version == newest;
+            self.probes.hit(if kept { probe::UNCERTAIN_KEPT } else { probe::UNCERTAIN_LOST });
+        }
+        if settled {
+            context.history.settle(version);
+        } else {
+            context.history.observe(version);
+        }
+        context.model = state;
+        Ok(version)
+    }
+
+    /// Finds which side of a failed step the subject shows.
+    pub(super) fn identify_failed(
+        &self,
+        context: &mut Context<W::Model>,
+        contents: &W::Contents,
+    ) -> Result<(), Halt> {
+        let Err(difference) = self.compare(&context.model, contents)? else { return Ok(()) };
+        let failed_commits = context.history.without_crash().skip(1);
+        let states = failed_commits.map(|(version, state)| (version, state.clone()));
+        let (version, state) =
+            self.first_match(context, states, contents, "after a failed step", Some(difference))?;
+        context.history.observe(version);
+        context.model = state;
+        Ok(())
+    }
+
+    pub(super) fn require_final(
+        &self,
+        model: &W::Model,
+        contents: &W::Contents,
+    ) -> Result<(), Halt> {
+        self.compare(model, contents)?
+            .map_err(|difference| Finding::wrong_contents("at the end", 1, difference))
+    }
+
+    /// The first of `states` that has these contents. `ruled_out` is the difference from one
+    /// already tried.
+    fn first_match(
+        &self,
+        context: &Context<W::Model>,
+        states: impl Iterator<Item = (Version, W::Model)>,
+        contents: &W::Contents,
+        when: &str,
+        ruled_out: Option<Error>,
+    ) -> Result<(Version, W::Model), Halt> {
+        let promised = context.history.span().0;
+        let (mut tried, mut nearest) = (usize::from(ruled_out.is_some()), ruled_out);
+        for (version, state) in states {
+            match self.compare(&state, contents)? {
+                Ok(()) => return Ok((version, state)),
+                Err(difference) if nearest.is_none() || version == promised => {
+                    nearest = Some(difference)
+                }
+                Err(_) => {}
+            }
+            tried += 1;
+        }
+        Err(Finding::wrong_contents(when, tried, nearest.expect("a history is never empty")))
+    }
+
+    fn compare(&self, model: &W::Model, contents: &W::Contents) -> Result<crate::Result<()>, Halt> {
+        Ok(guard(|| self.workload.compare(model, contents))?)
+    }
+}
+
+/// The circumstances of an open.
+#[derive(Clone, Copy)]
+pub(super) struct Opening {
+    pub(super) stop: Stop,
+    pub(super) rotten: bool,
+    /// What it shows can have come from the disk alone.
+    pub(super) settled: bool,
+}

@@ -1,0 +1,102 @@
+//! What the faults of one timeline have done: kept for the report, and counted as probes.
+
+use std::mem;
+
+use super::probe;
+use crate::crash::{Lost, Medium};
+use crate::{FaultKind, Faults, Probes};
+
+/// Kept unformatted, since nearly every run ends with nothing to report.
+enum Incident {
+    Fired(FaultKind, String),
+    PowerLoss(Medium, Vec<Lost>),
+}
+
+pub(super) struct Incidents<'a> {
+    probes: &'a Probes,
+    /// The step under way, from 1.
+    pub(super) step: usize,
+    /// Whether bit-rot has struck, which explains any report of damage from then on.
+    pub(super) rotten: bool,
+    crashed_since_commit: bool,
+    log: Vec<(usize, Incident)>,
+    /// The steps with a fault that found no call to strike, or no change to lose.
+    idle_steps: Vec<usize>,
+}
+
+impl<'a> Incidents<'a> {
+    pub(super) fn new(probes: &'a Probes) -> Self {
+        let (log, idle_steps) = Default::default();
+        Self { probes, step: 0, rotten: false, crashed_since_commit: false, log, idle_steps }
+    }
+
+    /// An empty log for a side timeline that starts here.
+    pub(super) fn fork(&self) -> Self {
+        Self { step: self.step, rotten: self.rotten, ..Self::new(self.probes) }
+    }
+
+    pub(super) fn fired(&mut self, kind: FaultKind, text: String) {
+        self.probes.hit(kind.name());
+        self.log.push((self.step, Incident::Fired(kind, text)));
+    }
+
+    pub(super) fn killed(&mut self, medium: &Medium) {
+        let unsynced = medium.unsynced_changes();
+        self.crashed_since_commit = true;
+        self.fired(
+            FaultKind::Kill,
+            format!("the process died; unsynced changes in the cache: {unsynced}"),
+        );
+    }
+
+    /// `allowed` are the faults of the case, without which noise in a sector is only stale bytes.
+    pub(super) fn lost_power(&mut self, medium: Medium, lost: Vec<Lost>, allowed: Faults) {
+        let torn = lost.iter().any(|lost| medium.tears(lost));
+        let garbled =
+            allowed.contains(FaultKind::GarbageSector) && lost.iter().any(Lost::garbles_sector);
+        self.probes.hit(FaultKind::PowerLoss.name());
+        self.probes.add(FaultKind::TornSector.name(), torn.into());
+        self.probes.add(FaultKind::GarbageSector.name(), garbled.into());
+        self.crashed_since_commit = true;
+        self.log.push((self.step, Incident::PowerLoss(medium, lost)));
+    }
+
+    pub(super) fn committed(&mut self) {
+        let after_crash = mem::take(&mut self.crashed_since_commit);
+        self.probes.add(probe::COMMIT_AFTER_CRASH, after_crash.into());
+    }
+
+    /// A fault of this step did nothing.
+    pub(super) fn idled(&mut self) {
+        self.idle_steps.push(self.step);
+    }
+
+    pub(super) fn idle_steps(&self) -> Vec<usize> {
+        self.idle_steps.clone()
+    }
+
+    /// What each power loss so far took.
+    pub(super) fn losses(&self) -> impl Iterator<Item = &[Lost]> {
+        self.log.iter().filter_map(|(_, incident)| match incident {
+            Incident::PowerLoss(_, lost) => Some(&lost[..]),
+            Incident::Fired(..) => None,
+        })
+    }
+
+    /// What each fault so far did, in words.
+    pub(super) fn notes(&self) -> impl Iterator<Item = String> {
+        self.log.iter().flat_map(|(step, incident)| {
+            let (kind, mut texts) = match incident {
+                Incident::Fired(kind, text) => (*kind, vec![text.clone()]),
+                Incident::PowerLoss(medium, lost) => (
+                    FaultKind::PowerLoss,
+                    lost.iter().filter_map(|lost| medium.describe(lost)).collect(),
+                ),
+            };
+            if texts.is_empty() {
+                texts.push("every change reached the disk".to_owned());
+            }
+            texts.into_iter().map(move |text| format!("step {step}, {}: {text}", kind.name()))
+        })
+    }
+}

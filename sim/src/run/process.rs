@@ -1,0 +1,270 @@
+//! A subject on its disk, taken through the states of its [`Life`] as an operator would: opened,
+//! used, and after an error either used on or reopened.
+//!
+//! Every error that the subject returns is either explained by a fault or a finding.
+
+use shakedown_model::Version;
+
+use super::contents::Opening;
+use super::finding::{Finding, Halt};
+use super::guard::guard;
+use super::incidents::Incidents;
+use super::life::{Life, Stop};
+use super::{Plan, probe};
+use crate::crash::Medium;
+use crate::disk::Trouble;
+use crate::{Context, Disk, Environment, Error, ErrorKind, Workload};
+
+/// A subject that keeps refusing after an I/O error is reopened, so that the rest of the case is
+/// not wasted.
+const MAX_FAILURES_BEFORE_REOPEN: u32 = 3;
+
+pub(super) struct Process<'a, W: Workload> {
+    pub(super) plan: &'a Plan<'a, W>,
+    pub(super) context: Context<W::Model>,
+    pub(super) disk: Disk,
+    pub(super) incidents: Incidents<'a>,
+    life: Life<W::Subject>,
+    /// Opens tried so far in this timeline.
+    opens: u32,
+}
+
+impl<'a, W: Workload> Process<'a, W> {
+    pub(super) fn new(plan: &'a Plan<'a, W>) -> Self {
+        Self {
+            plan,
+            context: Context::new(plan.workload.empty_model()),
+            disk: Disk::new(),
+            incidents: Incidents::new(&plan.probes),
+            life: Life::Down(Stop::Clean),
+            opens: 0,
+        }
+    }
+
+    /// One that has made the same promises, and has yet to be [restarted](Self::restart).
+    pub(super) fn fork(&self) -> Self {
+        Self {
+            plan: self.plan,
+            context: self.context.clone(),
+            disk: self.disk.fork(),
+            incidents: self.incidents.fork(),
+            life: Life::Down(Stop::Clean),
+            opens: self.opens,
+        }
+    }
+
+    pub(super) fn step(&mut self, step: &W::Step) -> Result<(), Halt> {
+        self.incidents.rotten |= self.disk.rot();
+        let applied =
+            self.call(|workload, subject, context| workload.apply(step, subject, context));
+        let Err(error) = applied? else { return Ok(()) };
+        let kind = self.excuse("step", error)?;
+        self.plan.probes.hit(probe::FAILED_STEP);
+        let failures = self.life.failed();
+        let keep_calling =
+            self.disk.trouble().keep_calling && failures < MAX_FAILURES_BEFORE_REOPEN;
+        if kind != ErrorKind::Corrupt && (keep_calling || self.must_outlast_full_disk()) {
+            return Ok(());
+        }
+        self.start_over()
+    }
+
+    /// Closes the subject if it is open, and opens it.
+    pub(super) fn reopen(&mut self) -> Result<(), Halt> {
+        self.close(Stop::Clean)?;
+        self.open()
+    }
+
+    /// Holds the subject to what it has promised, and finds out what state it is in. Returns that
+    /// state if it has just been opened.
+    pub(super) fn conclude(&mut self) -> Result<Option<Version>, Halt> {
+        if let Some(version) = self.context.promised.take() {
+            self.incidents.committed();
+            self.context.history.acknowledge(version);
+        }
+        match self.life {
+            Life::Down(_) | Life::Running { .. } => Ok(None),
+            Life::Opened { .. } => self.verify().map(Some),
+            Life::Failed { .. } => self.resume().map(|()| None),
+        }
+    }
+
+    /// Ends the process without a word, and gives the next one `medium`.
+    pub(super) fn restart(&mut self, medium: Medium, stop: Stop) {
+        self.kill(stop);
+        self.context.digest.number(self.disk.digest());
+        self.context.promised = None;
+        self.disk = self.disk.restart(medium);
+    }
+
+    /// The last look at a subject that has run every step.
+    pub(super) fn finish(&mut self) -> Result<(), Halt> {
+        let contents = match self.roll_back_and_read()? {
+            Ok(contents) => contents,
+            Err(error) => return self.excuse("reading back", error).map(drop),
+        };
+        self.plan.require_final(&self.context.model, &contents)?;
+        let checked = self.call(|workload, subject, _| workload.check(subject))?;
+        checked.or_else(|error| self.excuse("check", error).map(drop))
+    }
+
+    /// Covers every answer and every write.
+    pub(super) fn digest(&self) -> u64 {
+        let mut digest = self.context.digest;
+        digest.number(self.disk.digest()).value()
+    }
+
+    /// `stop` is how the close counts if it meets no trouble.
+    fn close(&mut self, stop: Stop) -> Result<(), Halt> {
+        if self.life.subject().is_none() {
+            return Ok(());
+        }
+        let subject = self.life.stopped(stop).expect("it is open");
+        let closed = match guard(|| self.plan.workload.close(subject, &mut self.context)) {
+            Err(panic) if stop == Stop::Unclean => Err(Halt::from(panic).after_failed_step()),
+            closed => closed.map_err(Halt::from),
+        }?;
+        let failed = closed.err().map(|error| self.excuse("close", error)).transpose()?.is_some();
+        let stop = if failed || self.disk.trouble().any() { Stop::Unclean } else { stop };
+        self.life.stopped(stop);
+        self.plan.probes.add(probe::CLEAN_REOPEN, (stop == Stop::Clean).into());
+        // A destructor cannot report an error, so its silence promises nothing.
+        if stop != Stop::Clean && (failed || !self.plan.profile.close_reports_errors) {
+            self.context.promised = None;
+        }
+        Ok(())
+    }
+
+    /// Opens the subject, trying again after each fault. That ends, since a fault strikes only
+    /// once.
+    fn open(&mut self) -> Result<(), Halt> {
+        loop {
+            self.disk.repair();
+            self.incidents.rotten |= self.disk.rot();
+            let environment = Environment {
+                disk: &self.disk,
+                options: &self.plan.case.options,
+                probes: &self.plan.probes,
+                earlier_opens: self.opens,
+            };
+            self.opens += 1;
+            match guard(|| self.plan.workload.open(&environment))? {
+                Ok(subject) => {
+                    self.life.opened(subject);
+                    return Ok(());
+                }
+                Err(error) => self.excuse_unreadable("open", error)?,
+            }
+            self.plan.probes.hit(probe::FAILED_OPEN);
+            self.disk.free_space();
+            self.life.stopped(Stop::Unclean);
+        }
+    }
+
+    /// Identifies the state that a subject has just opened in, and checks its structure.
+    fn verify(&mut self) -> Result<Version, Halt> {
+        loop {
+            match self.call(|workload, subject, _| workload.read_back(subject))? {
+                Err(error) => self.excuse_unreadable("reading back", error)?,
+                Ok(contents) => {
+                    let (stop, rotten) = (self.life.last_stop(), self.incidents.rotten);
+                    let settled = stop == Stop::PowerLoss && !self.disk.trouble().any();
+                    let opening = Opening { stop, rotten, settled };
+                    let shown = self.plan.identify_opened(&mut self.context, &contents, opening)?;
+                    self.life.identified();
+                    let checked = self.call(|workload, subject, _| workload.check(subject))?;
+                    let Err(error) = checked else { return Ok(shown) };
+                    if self.excuse("check", error)? == ErrorKind::Corrupt {
+                        return Ok(shown);
+                    }
+                }
+            }
+            self.start_over()?;
+        }
+    }
+
+    /// Goes on with a subject whose step failed, from whichever side of that step it shows.
+    fn resume(&mut self) -> Result<(), Halt> {
+        let contents = match self.roll_back_and_read().map_err(Halt::after_failed_step)? {
+            Ok(contents) => contents,
+            Err(error) if error.kind() != ErrorKind::Corrupt && self.must_outlast_full_disk() => {
+                return Err(Finding::unexplained("reading on a full disk", error));
+            }
+            Err(error) => {
+                self.excuse("reading back", error)?;
+                return self.start_over().and_then(|()| self.verify()).map(drop);
+            }
+        };
+        self.plan.identify_failed(&mut self.context, &contents)?;
+        self.life.identified();
+        self.plan.probes.add(probe::USED_AFTER_FULL, self.must_outlast_full_disk().into());
+        self.disk.make_room();
+        Ok(())
+    }
+
+    /// Does what an operator would do about an error: makes room, and reopens.
+    fn start_over(&mut self) -> Result<(), Halt> {
+        self.disk.free_space();
+        self.close(Stop::Unclean)?;
+        self.open()
+    }
+
+    /// A real crash runs no destructors, so nothing that these do counts, not even a panic.
+    fn kill(&mut self, stop: Stop) {
+        self.disk.kill();
+        if let Some(subject) = self.life.stopped(stop) {
+            _ = guard(|| drop(subject));
+        }
+    }
+
+    fn roll_back_and_read(&mut self) -> Result<crate::Result<W::Contents>, Halt> {
+        self.call(|workload, subject, _| {
+            workload.roll_back(subject).and_then(|()| workload.read_back(subject))
+        })
+    }
+
+    /// Calls the workload with the open subject.
+    fn call<T>(
+        &mut self,
+        call: impl FnOnce(&W, &mut W::Subject, &mut Context<W::Model>) -> T,
+    ) -> Result<T, Halt> {
+        let subject = self.life.subject().expect("every task but an open has an open subject");
+        Ok(guard(|| call(&self.plan.workload, subject, &mut self.context))?)
+    }
+
+    /// Accepts an error that a fault explains, and returns its kind. Any other is a finding.
+    fn excuse(&self, activity: &str, error: Error) -> Result<ErrorKind, Halt> {
+        match error.kind() {
+            kind @ (ErrorKind::Io | ErrorKind::Full) if self.disk.trouble().any() => Ok(kind),
+            ErrorKind::Corrupt if self.incidents.rotten => {
+                self.plan.probes.hit(probe::CORRUPTION_REPORTED);
+                Ok(ErrorKind::Corrupt)
+            }
+            _ => Err(Finding::unexplained(activity, error)),
+        }
+    }
+
+    /// Accepts an error from opening or first reading the subject, if trying again can help.
+    fn excuse_unreadable(&self, activity: &str, error: Error) -> Result<(), Halt> {
+        let must_open =
+            self.plan.profile.opens_when_full && self.context.history.has_durable_commit();
+        if must_open && self.met_only_full_disk() && error.kind() != ErrorKind::Corrupt {
+            return Err(Finding::unexplained(&format!("{activity} on a full disk"), error));
+        }
+        if self.excuse(activity, error)? == ErrorKind::Corrupt { Err(Halt::Ruined) } else { Ok(()) }
+    }
+
+    fn must_outlast_full_disk(&self) -> bool {
+        self.met_only_full_disk() && !self.plan.profile.needs_reopen_after_full
+    }
+
+    fn met_only_full_disk(&self) -> bool {
+        matches!(self.disk.trouble(), Trouble { refused_growth: true, failed_call: false, .. })
+    }
+}
+
+impl<W: Workload> Drop for Process<'_, W> {
+    fn drop(&mut self) {
+        self.kill(Stop::Unclean);
+    }
+}
