@@ -2,13 +2,13 @@
 
 use shakedb::tablespace::TablespaceOptions;
 use shakedb::{Error, ImportOptions};
-use shakedown_model::transactions::{self as model, Database};
+use shakedown_model::transactions::{self as model, Connections, Database};
 
 use super::super::state::State;
 use super::super::step::Alteration;
 use super::super::{convert, probe, room};
 use super::Subject;
-use super::verdict::agree;
+use super::verdict::{Expectation, agree};
 use crate::{Context, Durability, ErrorKind, Result};
 
 impl Alteration {
@@ -32,6 +32,20 @@ impl Alteration {
         Ok(next)
     }
 
+    /// Likewise, but refused if one of the open transactions is in the way.
+    pub(in super::super) fn predict_among(
+        &self,
+        connections: &Connections,
+        state: &State,
+    ) -> model::Result<Database> {
+        if let Self::DropTable(table) | Self::CreateIndex(table, _) | Self::DropIndex(table, _) =
+            self
+        {
+            connections.require_unlocked(table)?;
+        }
+        self.predict(state)
+    }
+
     /// See [`room::chunk_is_refused`].
     pub(in super::super) fn chunk_is_refused(&self, latest: &Database) -> (bool, bool) {
         match self {
@@ -50,49 +64,36 @@ impl Subject {
         change: &Alteration,
         context: &mut Context<State>,
     ) -> Result<()> {
-        let state = context.model();
-        let Some(outcome) = self.call(change, state) else { return Ok(()) };
-        let unlocked = match change {
-            Alteration::DropTable(table)
-            | Alteration::CreateIndex(table, _)
-            | Alteration::DropIndex(table, _) => self.connections.require_unlocked(table),
-            _ => Ok(()),
+        let expected = self.expect_of(change, context.model())?;
+        let answer = match self.call(change, context.model()) {
+            None => return Ok(()),
+            // Only rot explains a pair that is no longer recognised.
+            Some(Err(error @ (Error::Foreign { .. } | Error::NewerFormat { .. })))
+                if matches!(change, Alteration::Import { .. }) =>
+            {
+                return Err(crate::Error::new(ErrorKind::Corrupt, error));
+            }
+            Some(answer) => answer,
         };
-        let mut expected = unlocked.and_then(|()| change.predict(state));
-        let is_duplicate = matches!(expected, Err(model::Error::Duplicate(_)));
-        let (must, may) = change.chunk_is_refused(&state.database);
-        if (expected.is_ok() || is_duplicate)
-            && (must || may && matches!(outcome, Err(Error::Invalid(_))))
-        {
-            self.probes.hit(probe::CHUNK_TOO_SMALL);
-            expected = Err(model::Error::Invalid);
+        if self.settle("a change of definition", &expected, answer, context)? {
+            self.note(change, &context.model().database);
         }
-        let rewritten = match change {
+        Ok(())
+    }
+
+    fn expect_of<'a>(&self, change: &'a Alteration, state: &State) -> Result<Expectation<'a>> {
+        let outcome = change.predict_among(&self.connections, state);
+        // A chunk is looked at after the definition, and before the rows.
+        let reaches_chunk = matches!(outcome, Ok(_) | Err(model::Error::Duplicate(_)));
+        let (must, may) = change.chunk_is_refused(&state.database);
+        let outcome = if reaches_chunk && must { Err(model::Error::Invalid) } else { outcome };
+        let mut expected = self.expect(outcome, Durability::Durable)?;
+        expected.chunk_may_be_refused = reaches_chunk && may;
+        expected.rewritten = match change {
             Alteration::Compact(table) => Some(table.as_str()),
             _ => change.redefines(),
         };
-        match (expected, outcome) {
-            // Only rot explains a pair that is no longer recognised.
-            (_, Err(error @ (Error::Foreign { .. } | Error::NewerFormat { .. })))
-                if matches!(change, Alteration::Import { .. }) =>
-            {
-                Err(crate::Error::new(ErrorKind::Corrupt, error))
-            }
-            // A new index can run out of room before it meets its duplicate.
-            (_, Err(error @ Error::Full { .. })) if is_duplicate => {
-                self.justify_full(&error, [&state.database; 2], rewritten)
-            }
-            (Ok(next), outcome) if outcome.as_ref().err().and_then(convert::refusal).is_none() => {
-                if self.settle(outcome, next, rewritten, Durability::Durable, context)? {
-                    self.note(change, &context.model().database);
-                }
-                Ok(())
-            }
-            (expected, outcome) => {
-                self.probes.add(probe::DUPLICATE_IN_NEW_INDEX, is_duplicate.into());
-                agree("a change of definition", expected, outcome, &self.probes).map(drop)
-            }
-        }
+        Ok(expected)
     }
 
     pub(super) fn extract(

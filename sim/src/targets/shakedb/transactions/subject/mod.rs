@@ -138,7 +138,8 @@ impl Subject {
         let latest = context.model().database.clone();
         let next = self.connections.outcome(connection, &latest);
         let changes = next != latest;
-        if self.settle(transaction.commit(), next, None, durability, context)? {
+        let expected = self.expect(Ok(next), durability)?;
+        if self.settle("a commit", &expected, transaction.commit(), context)? {
             self.connections.commit(connection, &latest);
             let others = self.transactions.iter().any(Option::is_some);
             self.probes.add(probe::COMMITTED, changes.into());
