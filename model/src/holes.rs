@@ -1,11 +1,12 @@
 //! Where a heap file puts things.
 //!
 //! Only the live intervals are kept. The holes are whatever lies between them and the file ends with
-//! the last, so there is no merging or shortening here to get wrong.
+//! the last, so there is no merging or shortening here to get wrong. A list of the holes by size
+//! only saves searching for them.
 
 use std::collections::BTreeMap;
 
-use imbl::{OrdMap, Vector};
+use imbl::{OrdMap, OrdSet, Vector};
 
 /// Where the first record starts.
 const HEADER_BYTES: u64 = 32;
@@ -20,12 +21,15 @@ pub struct Heap {
     /// The size of each record and table, by position.
     live: OrdMap<u64, u64>,
     tables: Vector<u64>,
+    /// The size and position of each of [`Self::holes`].
+    by_size: OrdSet<(u64, u64)>,
 }
 
 impl Heap {
     /// An empty heap, which takes the smallest hole if `best_fit` and otherwise the first.
     pub fn new(best_fit: bool, holes_per_table: usize) -> Self {
-        Self { best_fit, holes_per_table, live: OrdMap::new(), tables: Vector::new() }
+        let (live, tables, by_size) = Default::default();
+        Self { best_fit, holes_per_table, live, tables, by_size }
     }
 
     /// The position just past the last record or table.
@@ -56,7 +60,7 @@ impl Heap {
 
     /// Removes the record at `position`.
     pub fn delete(&mut self, position: u64) {
-        self.live.remove(&position);
+        self.set(position, None);
         self.balance_tables();
     }
 
@@ -74,6 +78,7 @@ impl Heap {
         for table in std::mem::take(&mut self.tables) {
             self.live.remove(&table);
         }
+        self.by_size.clear();
         let mut moves = BTreeMap::new();
         for (old, size) in std::mem::take(&mut self.live) {
             let new = self.place(size);
@@ -94,19 +99,39 @@ impl Heap {
     }
 
     fn place(&mut self, size: u64) -> u64 {
-        let mut fitting = self.holes().filter(|&(_, room)| room >= size);
-        let hole = match self.best_fit {
-            true => fitting.by_ref().min_by_key(|&(position, room)| (room, position)),
-            false => fitting.next(),
-        };
-        drop(fitting);
-        let position = hole.map_or(self.end(), |(position, _)| position);
-        self.live.insert(position, size);
+        // The lowest hole of each size that fits, from the smallest size up.
+        let at_least = |size: u64| self.by_size.get_next(&(size, 0)).copied();
+        let lowest = std::iter::successors(at_least(size), |&(room, _)| at_least(room + 1));
+        let sizes = if self.best_fit { 1 } else { usize::MAX };
+        let position = lowest.take(sizes).map(|(_, position)| position).min().unwrap_or(self.end());
+        self.set(position, Some(size));
         position
     }
 
+    /// Makes an interval of this size start at `position`, or with `None` ends the one there.
+    fn set(&mut self, position: u64, size: Option<u64>) {
+        for hole in self.holes_around(position) {
+            self.by_size.remove(&hole);
+        }
+        match size {
+            Some(size) => self.live.insert(position, size),
+            None => self.live.remove(&position),
+        };
+        self.by_size.extend(self.holes_around(position));
+    }
+
+    /// The size and position of each hole between the intervals before and after `position`.
+    fn holes_around(&self, position: u64) -> impl Iterator<Item = (u64, u64)> + use<> {
+        let hole_after = |from: u64| {
+            let start = self.live.get_prev(&from).map_or(HEADER_BYTES, |(at, size)| at + size);
+            let (&next, _) = self.live.get_next(&start)?;
+            (start < next).then(|| (next - start, start))
+        };
+        [hole_after(position - 1), hole_after(position)].into_iter().flatten()
+    }
+
     fn lists_every_hole(&self) -> bool {
-        self.holes().count() <= self.tables.len() * self.holes_per_table
+        self.by_size.len() <= self.tables.len() * self.holes_per_table
     }
 
     fn balance_tables(&mut self) {
@@ -115,9 +140,9 @@ impl Heap {
             self.tables.push_back(position);
         }
         while let Some(last) = self.tables.pop_back() {
-            self.live.remove(&last);
+            self.set(last, None);
             if !self.lists_every_hole() {
-                self.live.insert(last, self.table_bytes());
+                self.set(last, Some(self.table_bytes()));
                 self.tables.push_back(last);
                 return;
             }
@@ -142,6 +167,26 @@ mod tests {
     fn policy_decides_which_hole_is_taken() {
         assert_eq!(with_two_holes(false).insert(12), 32);
         assert_eq!(with_two_holes(true).insert(12), 142);
+    }
+
+    #[test]
+    fn record_goes_where_a_search_of_every_hole_would_put_it() {
+        for best_fit in [false, true] {
+            let (mut heap, mut records) = (Heap::new(best_fit, 2), Vec::new());
+            for number in 0..3000_usize {
+                let scattered = number * number % 97;
+                if scattered % 5 < 2 && !records.is_empty() {
+                    heap.delete(records.swap_remove(number * 31 % records.len()));
+                    continue;
+                }
+                let fitting = heap.holes().filter(|&(_, room)| room >= 8 + scattered as u64);
+                let hole = fitting.min_by_key(|&(at, room)| (if best_fit { room } else { 0 }, at));
+                let expected = hole.map_or(heap.end(), |(at, _)| at);
+                records.push(heap.insert(scattered));
+                assert_eq!(records.last(), Some(&expected));
+                assert_eq!(heap.by_size, heap.holes().map(|(at, size)| (size, at)).collect());
+            }
+        }
     }
 
     #[test]

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use imbl::OrdSet;
 
-use super::schema::Key;
+use super::key::Key;
 use super::{Database, Error, Object, Result, Table, require};
 
 /// A table, the number of one of its unique indexes, and a key there.
@@ -121,10 +121,7 @@ impl Connections {
         for (name, key) in changed {
             let table = &mut next.tables[name];
             table.last_id = self.given[name].id;
-            match view.tables[name].rows.get(key) {
-                Some(row) => table.rows.insert(key.clone(), row.clone()),
-                None => table.rows.remove(key),
-            };
+            table.replace(key, view.tables[name].by_key().get(key));
         }
         next
     }
@@ -135,7 +132,7 @@ impl Connections {
         self.end(connection);
         for (name, key) in &changed {
             let schema = latest.tables[name].schema();
-            let rows = [latest, &view].map(|state| state.tables[name].rows.get(key));
+            let rows = [latest, &view].map(|state| state.tables[name].by_key().get(key));
             for other in self.open.values_mut().filter(|other| !other.redefined.contains(name)) {
                 for row in rows.into_iter().flatten() {
                     let lock = |at| Some((name.clone(), at, schema.exclusive_key(at, row)?));

@@ -32,7 +32,7 @@ impl Database {
     pub fn restarted(&self) -> Self {
         let mut restarted = self.clone();
         for table in self.tables().filter(|table| table.is_volatile()) {
-            restarted.set(Table { rows: OrdMap::new(), ..table.clone() });
+            restarted.set(Table::empty(table.schema.clone(), table.last_id));
         }
         restarted
     }

@@ -2,10 +2,11 @@
 //!
 //! A [`Database`] is one committed state. [`Connections`] is what dies with the process: each open
 //! transaction is a private copy of the database, with the set of keys that it has locked. There
-//! are no indexes, versions or encodings: a read filters and sorts all the rows of a table.
+//! are no versions or encodings: a table is its rows, sorted once for each index by comparing values.
 
 mod connections;
 mod database;
+mod key;
 mod schema;
 mod table;
 #[cfg(test)]

@@ -1,10 +1,10 @@
 //! Definitions of tables, the rules that they must keep, and the keys that they give to rows.
 
-use std::cmp::Ordering;
 use std::sync::Arc;
 
+use super::key::Key;
 use super::{Error, Object, Result, require};
-use crate::values::{Collation, Column, ColumnType, Refusal, Value, compare_keys};
+use crate::values::{Collation, Column, ColumnType, Refusal, Value};
 
 /// The name of every primary key.
 pub const PRIMARY: &str = "primary";
@@ -79,31 +79,6 @@ pub(super) struct KeyColumns {
     pub(super) positions: Vec<usize>,
 }
 
-/// Values in the order of their columns, in which `'a'` may equal `'A '`.
-#[derive(Clone, Debug)]
-pub(super) struct Key(Arc<[(Column, Value)]>);
-
-impl Ord for Key {
-    fn cmp(&self, other: &Self) -> Ordering {
-        let [left, right] = [self, other].map(|key| key.0.iter().map(|(_, value)| value));
-        compare_keys(self.0.iter().map(|(column, _)| column), left, right)
-    }
-}
-
-impl PartialOrd for Key {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Key {
-    fn eq(&self, other: &Self) -> bool {
-        self.cmp(other).is_eq()
-    }
-}
-
-impl Eq for Key {}
-
 impl Schema {
     pub(super) fn new(mut definition: Definition) -> Result<Self> {
         let Definition { fields, indexes, .. } = &mut definition;
@@ -170,7 +145,7 @@ impl Schema {
     }
 
     pub(super) fn key<'a>(&self, index: usize, values: impl Iterator<Item = &'a Value>) -> Key {
-        Key(self.columns_of(index).copied().zip(values.cloned()).collect())
+        Key::new(self.columns_of(index).copied().zip(values.cloned()))
     }
 
     pub(super) fn primary_key(&self, row: &[Value]) -> Key {
@@ -183,14 +158,11 @@ impl Schema {
         (self.keys[index].unique && !has_null).then(|| self.key(index, self.values(index, row)))
     }
 
-    /// Orders `row` against values for the first columns of an index.
-    pub(super) fn compare<'a>(
-        &'a self,
-        index: usize,
-        row: &'a [Value],
-        values: impl IntoIterator<Item = &'a Value>,
-    ) -> Ordering {
-        compare_keys(self.columns_of(index), self.values(index, row), values)
+    /// The place of `row` in the order of an index: its values there, and then its primary key.
+    pub(super) fn place(&self, index: usize, row: &[Value]) -> Key {
+        let tiebreak = self.keys[0].positions.iter().filter(|_| index != 0);
+        let positions = self.keys[index].positions.iter().chain(tiebreak);
+        Key::new(positions.map(|&at| (self.columns[at], row[at].clone())))
     }
 
     /// What a row gives back after `values` were stored in it.

@@ -1,12 +1,13 @@
 //! The rows of one table, and the answers to reads of them.
 
-use std::cmp::Ordering;
+use std::cmp::Ordering::{self, Greater, Less};
+use std::iter::from_fn;
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 use std::sync::Arc;
 
 use imbl::OrdMap;
 
-use super::schema::Key;
+use super::key::Key;
 use super::{Definition, Engine, Error, Result, Schema, require};
 use crate::values::Value;
 
@@ -31,16 +32,29 @@ pub struct Query {
 }
 
 /// A table's schema, rows and auto-increment counter.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct Table {
     pub(super) schema: Arc<Schema>,
-    pub(super) rows: OrdMap<Key, Row>,
+    /// Every row by its [place](Schema::place) in each index. Only [`Self::replace`] changes these.
+    orders: Vec<OrdMap<Key, Row>>,
+    value_bytes: u64,
     pub(super) last_id: i128,
+}
+
+impl PartialEq for Table {
+    fn eq(&self, other: &Self) -> bool {
+        (&self.schema, self.last_id, self.by_key())
+            == (&other.schema, other.last_id, other.by_key())
+    }
 }
 
 impl Table {
     pub(super) fn new(definition: Definition) -> Result<Self> {
-        Ok(Self { schema: Schema::new(definition)?.into(), rows: OrdMap::new(), last_id: 0 })
+        Ok(Self::empty(Schema::new(definition)?.into(), 0))
+    }
+
+    pub(super) fn empty(schema: Arc<Schema>, last_id: i128) -> Self {
+        Self { orders: vec![OrdMap::new(); schema.keys.len()], schema, value_bytes: 0, last_id }
     }
 
     /// Its schema.
@@ -65,20 +79,31 @@ impl Table {
 
     /// The rows, by primary key.
     pub fn rows(&self) -> impl Iterator<Item = &Row> {
-        self.rows.values()
+        self.by_key().values()
+    }
+
+    /// How many rows there are.
+    pub fn row_count(&self) -> usize {
+        self.by_key().len()
+    }
+
+    /// The fewest bytes that its values could be kept in.
+    pub fn value_bytes(&self) -> u64 {
+        self.value_bytes
     }
 
     /// The rows that are not the same in `other`, which has the same primary key.
     pub fn rows_unlike<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = &'a Row> {
-        let is_same = |key, row| other.rows.get(key).is_some_and(|other| Arc::ptr_eq(row, other));
-        self.rows.iter().filter(move |(key, row)| !is_same(*key, *row)).map(|(_, row)| row)
+        let is_same =
+            |key, row| other.by_key().get(key).is_some_and(|other| Arc::ptr_eq(row, other));
+        self.by_key().iter().filter(move |(key, row)| !is_same(*key, *row)).map(|(_, row)| row)
     }
 
     /// The row with this primary key.
     pub fn get(&self, key: &[Value]) -> Result<Option<&Row>> {
         require(key.len() == self.schema.keys[0].positions.len(), Error::Invalid)?;
         self.schema.require_comparable(0, key)?;
-        Ok(self.rows.get(&self.schema.key(0, key.iter())))
+        Ok(self.by_key().get(&self.schema.key(0, key.iter())))
     }
 
     /// The rows that `query` asks for. A row number is never left out.
@@ -91,19 +116,19 @@ impl Table {
                 schema.require_comparable(index, values)?;
             }
         }
-        let keeps = |row: &Row, bound: &Bound<Vec<Value>>, inside: Ordering| match bound {
-            Included(values) => schema.compare(index, row, values) != inside.reverse(),
-            Excluded(values) => schema.compare(index, row, values) == inside,
-            Unbounded => true,
+        let edge = |bound: &Bound<Vec<Value>>, outside: Ordering| match bound {
+            Included(values) => schema.key(index, values.iter()).beside(outside),
+            Excluded(values) => schema.key(index, values.iter()).beside(outside.reverse()),
+            Unbounded => schema.key(index, [].iter()).beside(outside),
         };
-        let mut rows = self.sorted(index);
-        rows.retain(|row| keeps(row, &query.lower, Ordering::Greater));
-        rows.retain(|row| keeps(row, &query.upper, Ordering::Less));
-        if query.descending {
-            rows.reverse();
+        let (lower, upper) = (edge(&query.lower, Less), edge(&query.upper, Greater));
+        if lower >= upper {
+            return Ok(Vec::new());
         }
-        rows.truncate(query.limit);
-        Ok(rows.iter().map(|row| wanted.iter().map(|&at| row[at].clone()).collect()).collect())
+        let mut within = self.orders[index].range(lower..upper);
+        let rows = from_fn(|| if query.descending { within.next_back() } else { within.next() });
+        let project = |(_, row): (_, &Row)| wanted.iter().map(|&at| row[at].clone()).collect();
+        Ok(rows.take(query.limit).map(project).collect())
     }
 
     /// Whether `query` can be answered from its index, with no row read.
@@ -116,30 +141,42 @@ impl Table {
     pub(super) fn redefined(&self, edit: impl FnOnce(&mut Definition)) -> Result<Self> {
         let mut definition = self.definition().clone();
         edit(&mut definition);
-        let table = Self { schema: Schema::new(definition)?.into(), ..self.clone() };
-        for (index, columns) in table.schema.keys.iter().enumerate() {
-            let mut keys: Vec<_> =
-                self.rows().filter_map(|row| table.schema.exclusive_key(index, row)).collect();
-            keys.sort();
-            require(keys.is_sorted_by(|a, b| a < b), Error::Duplicate(columns.name.clone()))?;
+        let mut table = Self::empty(Schema::new(definition)?.into(), self.last_id);
+        for row in self.rows() {
+            for (index, columns) in table.schema.keys.iter().enumerate() {
+                let key = table.schema.exclusive_key(index, row);
+                let is_taken = key.is_some_and(|key| table.has_key(index, &key));
+                require(!is_taken, Error::Duplicate(columns.name.clone()))?;
+            }
+            table.replace(&table.schema.primary_key(row), Some(row));
         }
         Ok(table)
     }
 
-    /// Whether some row ties with `row` in an index.
-    pub(super) fn has_key_of(&self, index: usize, row: &Row) -> bool {
-        let schema = self.schema();
-        if index == 0 {
-            return self.rows.contains_key(&schema.primary_key(row));
-        }
-        self.rows().any(|other| schema.compare(index, other, schema.values(index, row)).is_eq())
+    /// The rows, by primary key.
+    pub(super) fn by_key(&self) -> &OrdMap<Key, Row> {
+        &self.orders[0]
     }
 
-    /// The sort is stable, so ties stay in the order of the primary key.
-    fn sorted(&self, index: usize) -> Vec<&Row> {
-        let mut rows: Vec<_> = self.rows().collect();
-        rows.sort_by(|a, b| self.schema.compare(index, a, self.schema.values(index, b)));
-        rows
+    /// Makes `new` the row with this primary key, or with `None` leaves no such row.
+    pub(super) fn replace(&mut self, key: &Key, new: Option<&Row>) {
+        let (primary, others) = self.orders.split_first_mut().expect("every table has a key");
+        let old = match new {
+            Some(new) => primary.insert(key.clone(), new.clone()),
+            None => primary.remove(key),
+        };
+        for (index, order) in (1..).zip(others) {
+            old.iter().for_each(|old| drop(order.remove(&self.schema.place(index, old))));
+            order.extend(new.map(|new| (self.schema.place(index, new), new.clone())));
+        }
+        self.value_bytes += new.map_or(0, least_bytes);
+        self.value_bytes -= old.as_ref().map_or(0, least_bytes);
+    }
+
+    /// Whether some row has `key` as its values in an index.
+    pub(super) fn has_key(&self, index: usize, key: &Key) -> bool {
+        let next = self.orders[index].get_next(&key.beside(Less));
+        next.is_some_and(|(place, _)| *place < key.beside(Greater))
     }
 
     /// The number of the query's index, and the positions of its columns.
@@ -151,4 +188,14 @@ impl Table {
         };
         Ok((index, wanted?))
     }
+}
+
+fn least_bytes(row: &Row) -> u64 {
+    let bytes = |value: &Value| match value {
+        Value::Null => 0,
+        Value::Text(text) => text.chars().count(),
+        Value::Bytes(bytes) => bytes.len(),
+        Value::Int(_) | Value::Date(..) => 1,
+    };
+    row.iter().map(bytes).sum::<usize>() as u64
 }

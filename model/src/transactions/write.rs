@@ -1,9 +1,7 @@
 //! Changing one row. The first of these to object gives the error: the values, the unique keys that
 //! the transaction sees, the locks, and the commits that it has missed.
 
-use imbl::OrdSet;
-
-use super::connections::{Given, Lock};
+use super::connections::{Given, Lock, Mark, Transaction};
 use super::{Connections, Database, Error, Result, Row, Table, require};
 use crate::values::{Refusal, Value};
 
@@ -31,8 +29,8 @@ pub struct Change {
     /// The id that it was given.
     pub generated: Option<i128>,
     table: String,
-    /// All that the transaction will hold.
-    locks: OrdSet<Lock>,
+    /// Those that the transaction does not hold yet.
+    locks: Vec<Lock>,
 }
 
 impl Connections {
@@ -52,7 +50,7 @@ impl Connections {
             Write::Insert(values) => (None, Some(given.new_row(&table, values, &mut generated)?)),
             Write::Put(values) => {
                 let new = given.new_row(&table, values, &mut generated)?;
-                (table.rows.get(&schema.primary_key(&new)), Some(new))
+                (table.by_key().get(&schema.primary_key(&new)), Some(new))
             }
             Write::Update(key, values) => {
                 let Some(old) = table.get(key)? else { return Ok(None) };
@@ -70,7 +68,7 @@ impl Connections {
                 && let Some(key) = schema.exclusive_key(index, new)
                 && old.and_then(|old| schema.exclusive_key(index, old)).as_ref() != Some(&key)
             {
-                require(!table.has_key_of(index, new), Error::Duplicate(columns.name.clone()))?;
+                require(!table.has_key(index, &key), Error::Duplicate(columns.name.clone()))?;
                 wanted.push((name.into(), index, key));
             }
         }
@@ -83,39 +81,37 @@ impl Connections {
     /// Makes the change that was just planned. Later ids are above the one in its row.
     pub fn apply(&mut self, connection: usize, change: Change) {
         let now = &mut self.transaction(connection).now;
-        let Table { schema, rows, .. } = &mut now.view.tables[&change.table];
+        let table = &mut now.view.tables[&change.table];
         for (row, stays) in [(&change.old, false), (&change.new, true)] {
             let Some(row) = row else { continue };
-            let key = schema.primary_key(row);
-            now.changed.insert((change.table.clone(), key.clone()));
-            _ = if stays { rows.insert(key, row.clone()) } else { rows.remove(&key) };
+            let key = table.schema.primary_key(row);
+            table.replace(&key, stays.then_some(row));
+            now.changed.insert((change.table.clone(), key));
         }
-        now.locks = change.locks;
-        if let Some((at, new)) = schema.auto_increment().zip(change.new)
+        now.locks.extend(change.locks);
+        if let Some((at, new)) = table.schema.auto_increment().zip(change.new)
             && let Value::Int(id) = new[at]
         {
             self.given.entry(change.table).and_modify(|given| given.id = given.id.max(id));
         }
     }
 
-    /// The transaction's locks with `wanted` among them.
-    fn lock(&mut self, connection: usize, wanted: &[Lock]) -> Result<OrdSet<Lock>> {
-        let transaction = self.transaction(connection);
-        transaction.waits_for = None;
-        let (mut locks, most) = (transaction.now.locks.clone(), transaction.max_locks);
-        for lock in wanted {
-            if locks.contains(lock) {
-                continue;
-            }
-            require(locks.len() < most, Error::TooManyLocks)?;
+    /// Those of `wanted` that the transaction has yet to take, if it can take them all.
+    fn lock(&mut self, connection: usize, wanted: &[Lock]) -> Result<Vec<Lock>> {
+        self.transaction(connection).waits_for = None;
+        let Transaction { now: Mark { locks: held, .. }, max_locks, .. } = &self.open[&connection];
+        let mut taken = Vec::new();
+        for lock in wanted.iter().filter(|lock| !held.contains(*lock)) {
+            require(held.len() + taken.len() < *max_locks, Error::TooManyLocks)?;
             if let Some(holder) = self.holder(lock) {
-                require(!self.is_waiting_for(holder, &locks), Error::Deadlock)?;
+                let is_ours = |lock: &Lock| held.contains(lock) || taken.contains(lock);
+                require(!self.awaited_by(holder).any(is_ours), Error::Deadlock)?;
                 self.transaction(connection).waits_for = Some(lock.clone());
                 return Err(Error::WouldWait);
             }
-            locks.insert(lock.clone());
+            taken.push(lock.clone());
         }
-        Ok(locks)
+        Ok(taken)
     }
 
     fn holder(&self, lock: &Lock) -> Option<usize> {
@@ -125,18 +121,18 @@ impl Connections {
             .map(|(holder, _)| *holder)
     }
 
-    /// Whether `waiter` is waiting for one of `locks`, directly or through others.
-    fn is_waiting_for(&self, waiter: usize, locks: &OrdSet<Lock>) -> bool {
+    /// The locks that `waiter` is waiting for, directly or through others.
+    fn awaited_by(&self, waiter: usize) -> impl Iterator<Item = &Lock> {
         let wanted_by = |waiter: usize| self.open[&waiter].waits_for.as_ref();
-        let chain = std::iter::successors(wanted_by(waiter), |lock| wanted_by(self.holder(lock)?));
-        chain.take(self.open.len()).any(|lock| locks.contains(lock))
+        let next = move |lock: &&Lock| wanted_by(self.holder(lock)?);
+        std::iter::successors(wanted_by(waiter), next).take(self.open.len())
     }
 }
 
 impl Given {
     /// For a table that nobody has written to since it was opened.
     fn at_start(table: &Table) -> Self {
-        let row_number = table.rows.get_max().map_or(0, |(_, row)| row_number(table, row));
+        let row_number = table.by_key().get_max().map_or(0, |(_, row)| row_number(table, row));
         Self { id: table.last_id, row_number }
     }
 

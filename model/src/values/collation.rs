@@ -1,18 +1,28 @@
 //! The text collations, read straight from the weights recorded from MariaDB.
 
 use std::cmp::Ordering;
-use std::collections::BTreeMap;
 use std::iter::repeat;
 use std::sync::LazyLock;
 
-/// The byte and the Swedish weight of each latin1 code point.
-static LATIN1: LazyLock<BTreeMap<u32, (u32, u32)>> = LazyLock::new(|| {
-    rows(include_str!("latin1_swedish_ci.tsv")).map(|row| (row[1], (row[0], row[2]))).collect()
+/// The code points that the recordings cover.
+const PLANE: usize = 1 << 16;
+
+/// By code point: its byte and its Swedish weight, if latin1 has it.
+static LATIN1: LazyLock<Vec<Option<(u32, u32)>>> = LazyLock::new(|| {
+    let mut table = vec![None; PLANE];
+    for row in rows(include_str!("latin1_swedish_ci.tsv")) {
+        table[row[1] as usize] = Some((row[0], row[2]));
+    }
+    table
 });
 
-/// The weight of each code point that does not weigh itself.
-static GENERAL: LazyLock<BTreeMap<u32, u32>> = LazyLock::new(|| {
-    rows(include_str!("utf8mb4_general_ci.tsv")).map(|row| (row[0], row[1])).collect()
+/// By code point: its weight. Those that are not listed weigh themselves.
+static GENERAL: LazyLock<Vec<u32>> = LazyLock::new(|| {
+    let mut table: Vec<u32> = (0..).take(PLANE).collect();
+    for row in rows(include_str!("utf8mb4_general_ci.tsv")) {
+        table[row[0] as usize] = row[1];
+    }
+    table
 });
 
 fn rows(table: &str) -> impl Iterator<Item = Vec<u32>> {
@@ -60,19 +70,23 @@ impl Collation {
     /// What `character` weighs, or `None` if the character set lacks it.
     pub fn weight(self, character: char) -> Option<u32> {
         let code = u32::from(character);
+        let latin1 = || LATIN1.get(code as usize).copied().flatten();
         match self {
-            Self::Latin1Bin => LATIN1.get(&code).map(|&(byte, _)| byte),
-            Self::Latin1SwedishCi => LATIN1.get(&code).map(|&(_, weight)| weight),
+            Self::Latin1Bin => latin1().map(|(byte, _)| byte),
+            Self::Latin1SwedishCi => latin1().map(|(_, weight)| weight),
             Self::Utf8mb3Bin => (code <= 0xFFFF).then_some(code),
             Self::Utf8mb4Bin => Some(code),
-            Self::Utf8mb4GeneralCi if code > 0xFFFF => Some(0xFFFD),
-            Self::Utf8mb4GeneralCi => Some(GENERAL.get(&code).copied().unwrap_or(code)),
+            Self::Utf8mb4GeneralCi => Some(GENERAL.get(code as usize).copied().unwrap_or(0xFFFD)),
         }
     }
 
     /// Pads both strings with spaces to the same length, and compares their weights in turn.
     pub fn compare(self, left: &str, right: &str) -> Ordering {
-        let length = left.chars().count().max(right.chars().count());
+        // The same characters weigh the same, and long keys mostly differ at their ends.
+        let blocks = left.as_bytes().as_chunks::<16>().0.iter().zip(right.as_bytes().as_chunks().0);
+        let shared = left.floor_char_boundary(16 * blocks.take_while(|(a, b)| a == b).count());
+        let (left, right) = (&left[shared..], &right[shared..]);
+        let length = left.len().max(right.len());
         self.padded_weights(left, length).cmp(self.padded_weights(right, length))
     }
 

@@ -18,7 +18,7 @@ const BLOCKS_PER_CHANGE: u64 = 8;
 
 /// Whether some table or tablespace cannot possibly hold its rows.
 pub(super) fn certainly_overflows(database: &Database, page_bytes: u64) -> bool {
-    let least = |table: &Table| table.rows().map(least_bytes).sum::<u64>();
+    let least = Table::value_bytes;
     let over_cap =
         |table| memory(Table::definition(table)).is_some_and(|m| least(table) > m.max_bytes);
     database.tables().any(over_cap)
@@ -100,16 +100,6 @@ fn declared_length(field: &Field) -> u64 {
 fn most_declared_bytes(field: &Field) -> u64 {
     let width = if field.column.column_type.collation().is_some() { 4 } else { 1 };
     width * declared_length(field) + 4
-}
-
-fn least_bytes(row: &Row) -> u64 {
-    let bytes = |value: &Value| match value {
-        Value::Null => 0,
-        Value::Text(text) => text.chars().count(),
-        Value::Bytes(bytes) => bytes.len(),
-        Value::Int(_) | Value::Date(..) => 1,
-    };
-    row.iter().map(bytes).sum::<usize>() as u64
 }
 
 /// A string may be a blob, which takes at least one chunk of its own.
