@@ -13,7 +13,7 @@ use crate::table::catalog::system::CATALOG_SPACE;
 use crate::table::validation::check_name;
 use crate::table::{ImportOptions, IndexDefinition, TableDefinition, TableStats};
 use crate::tablespace::{TablespaceInfo, TablespaceOptions};
-use crate::transaction::{Shared, Transaction, TransactionOptions};
+use crate::transaction::{Activity, Shared, Transaction, TransactionOptions};
 
 /// A directory of tables. Clones are handles to the same database, and any thread can use one.
 ///
@@ -171,6 +171,11 @@ impl Database {
     /// What the database has done since it was opened, or since its counters were made.
     pub fn counters(&self) -> &Counters {
         &self.shared.counters
+    }
+
+    /// Counts the open transactions and their locks.
+    pub fn activity(&self) -> Activity {
+        self.shared.activity()
     }
 
     /// How many before-images are being kept for open transactions with older snapshots.

@@ -83,6 +83,12 @@ impl Transaction {
         &mut self.options
     }
 
+    /// How many locks it holds, of the [`max_row_locks`](TransactionOptions#structfield.max_row_locks)
+    /// that it may.
+    pub fn locks(&self) -> usize {
+        self.locks.len()
+    }
+
     /// The row with this primary key, or with this [number](Row::number) if the table has none.
     pub fn get(&self, table: &str, key: impl AsRef<[Value]>) -> Result<Option<Row>> {
         self.view(table, |view| {

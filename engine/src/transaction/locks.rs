@@ -109,6 +109,12 @@ impl LockTable {
         }
     }
 
+    /// How many locks are held, and how many transactions want one.
+    pub(super) fn counts(&self) -> (usize, usize) {
+        let locks = self.0.lock();
+        (locks.owners.len(), locks.wanted.len())
+    }
+
     pub(super) fn any_on(&self, table: TableId) -> bool {
         self.0.lock().owners.keys().any(|name| name.table == table)
     }

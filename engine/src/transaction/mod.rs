@@ -26,6 +26,7 @@ pub use cursor::Cursor;
 pub use handle::{Transaction, TransactionOptions};
 pub use row::Row;
 pub use scan::Scan;
+pub use shared::Activity;
 pub(crate) use shared::Shared;
 
 /// A record that the buffer and the history can share.

@@ -19,6 +19,19 @@ use crate::tablespace::StorageOptions;
 /// What a checkpoint keeps of a log that has far outgrown its limit.
 const KEPT_LOG_BYTES: u64 = 2 << 20;
 
+/// What a database holds for its open transactions. Other threads may change one figure while the
+/// next is read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Activity {
+    /// How many transactions are open.
+    pub transactions: usize,
+    /// How many locks on rows and unique keys they hold.
+    pub locks: usize,
+    /// How many of them wait for a lock, or were last refused one with [`Error::WouldWait`].
+    pub waiting: usize,
+}
+
 #[derive(Debug)]
 pub(crate) struct Shared {
     state: RwLock<State>,
@@ -157,6 +170,11 @@ impl Shared {
         state.storage.pager.settle()?;
         state.storage.pager.shrink_journal()?;
         state.log.shrink(0)
+    }
+
+    pub(crate) fn activity(&self) -> Activity {
+        let (locks, waiting) = self.locks.counts();
+        Activity { transactions: self.snapshots.users(), locks, waiting }
     }
 
     /// How many before-images are kept for open snapshots.

@@ -41,6 +41,11 @@ impl Snapshots {
         registry.open.front().map_or(registry.visible, |&(oldest, _)| oldest)
     }
 
+    /// How many transactions are open.
+    pub(super) fn users(&self) -> usize {
+        self.0.lock().open.iter().map(|&(_, users)| users).sum()
+    }
+
     /// Lets new transactions see `commit` and all before it.
     pub(super) fn publish(&self, commit: u64) {
         let mut registry = self.0.lock();
