@@ -27,7 +27,8 @@ use crate::tablespace::{Descriptor, FileView, Storage};
 type RowVisitor<'a> = dyn FnMut(RowId, Spot, &[u8]) + 'a;
 
 impl Storage {
-    /// Lists all damage in the tablespaces' own structures, and every page with a bad checksum.
+    /// Lists all damage in the tablespaces' own structures, every page with a bad checksum, and
+    /// every removed file that is still in the directory.
     pub fn check(&self) -> Result<Vec<Damage>> {
         gather(|findings| {
             let files = spaces::survey(&self.pager, findings)?;

@@ -1,11 +1,12 @@
-//! Tablespaces: every block is in one file, describes one, or is free. Yields the files found.
+//! The directory has no stray file, and every block of a tablespace is in one file, describes one,
+//! or is free. Yields the files found.
 
 use std::collections::BTreeMap;
 
 use super::ledger::{Ledger, Trail};
 use super::{counted, note};
 use crate::base::bytes::Fields;
-use crate::base::damage::{Damage, DamageKind, Spot, Structure};
+use crate::base::damage::{Damage, DamageKind, Place, Spot, Structure};
 use crate::base::error::Result;
 use crate::pager::{FileId, Page, PageKey, Pager, Role};
 use crate::tablespace::layout::*;
@@ -34,6 +35,10 @@ impl FoundFile {
 
 pub(super) fn survey(pager: &Pager, findings: &mut Vec<Damage>) -> Result<Files> {
     let mut files = Files::new();
+    findings.extend(pager.strays()?.into_iter().map(|name| {
+        let detail = "the database has dropped this file, yet it is still there; remove it";
+        Damage::new(DamageKind::Orphan, Structure::Control, Place::new(name, Spot::Whole), detail)
+    }));
     for (file, meta) in pager.files() {
         note(findings, pager.stored_page(PageKey { file, page: 0 }))?;
         let mut ledger = Ledger::new(meta.name.to_string(), meta.pages, Spot::Page, findings);

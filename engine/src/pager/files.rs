@@ -4,9 +4,10 @@
 //! checkpoint excludes it. So a name can be dropped and used again between two checkpoints, and
 //! what a crash leaves behind can be told from anything that a person put in the directory.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::{CONTROL_FILE, FileId, PageKey, Pager};
+use super::{CONTROL_FILE, FileId, Identity, PageKey, Pager};
 use crate::base::bytes::checksum;
 use crate::base::error::{Error, Limit, Object, Result};
 use crate::io::{OpenMode, TrackedFile};
@@ -186,6 +187,28 @@ impl Pager {
         let hash = |attempt| checksum([count, attempt, 0], location.as_bytes());
         let mut ids = (0..).map(|attempt| FileId(FileId::FIRST_DEVICE.0 | hash(attempt)));
         ids.find(|id| self.files.get(id).is_none()).expect("few ids are taken")
+    }
+
+    /// The files in the directory that this database wrote, no longer knows of, and will never
+    /// remove. Whatever a person put there is not among them, nor a copy of a file that is in use.
+    pub(crate) fn strays(&self) -> Result<Vec<String>> {
+        let known = self.control.files.values().chain(self.files.values().map(|file| &file.meta));
+        let known: BTreeSet<&str> = known.map(|meta| &*meta.name).collect();
+        let is_forgotten = |id: FileId| {
+            (FileId::FIRST_PAGED..FileId::FIRST_DEVICE).contains(&id)
+                && !self.control.files.contains_key(&id)
+                && !self.files.contains_key(&id)
+        };
+        let mut names = self.dir.list()?.unwrap_or_default();
+        names.retain(|name| FileMeta::is_valid_name(name) && !known.contains(name.as_str()));
+        // What cannot be read as one of our files, such as a directory, is someone else's.
+        names.retain(|name| {
+            let file = self.dir.open(name, OpenMode::Read).ok().flatten();
+            let found = file.and_then(|file| Identity::read(&file, name).ok().flatten());
+            found.is_some_and(|(identity, id)| identity == self.identity && is_forgotten(id))
+        });
+        names.sort();
+        Ok(names)
     }
 
     /// Sets how many pages `file` has. New ones hold nothing until [`Pager::blank_page`].

@@ -1,11 +1,12 @@
 //! Faults in whole files, the catalog, the control file, the journal and the log.
 
+use std::fs;
 use std::path::Path;
 
 use insta::assert_snapshot;
 use shakedb::DamageKind::*;
 use shakedb::Spot::{Byte, Whole};
-use shakedb::{Database, Error, Structure, values};
+use shakedb::{Column, ColumnType, Database, Error, Structure, TableDefinition, values};
 
 use crate::disk::{Disk, check};
 use crate::plant::{Plot, page};
@@ -41,6 +42,28 @@ fn a_missing_file_hides_no_other_damage() {
     let mut files: Vec<_> = check(&image).unwrap().into_iter().map(|it| it.place.file).collect();
     files.sort();
     assert_eq!(files, ["heap.data", "main.space", "paged.index"]);
+}
+
+#[test]
+fn a_dropped_file_that_is_still_there_is_named_and_a_persons_own_files_are_not() {
+    let dir = tempfile::tempdir().unwrap();
+    let (db, path) = (Database::open(dir.path()).unwrap(), |name| dir.path().join(name));
+    let table = TableDefinition::new("t").column(Column::new("a", ColumnType::Int));
+    db.create_table(table).unwrap();
+    fs::write(path("notes.txt"), "mine").unwrap();
+    fs::create_dir(path("backups")).unwrap();
+    fs::copy(path("t.data"), path("t.copy")).unwrap();
+    db.extract_table("t", path("backups")).unwrap();
+    fs::rename(path("backups/t.data"), path("extracted.data")).unwrap();
+    assert_eq!(db.check().unwrap(), []);
+
+    db.drop_table("t").unwrap();
+    fs::rename(path("t.copy"), path("t.data")).unwrap();
+    let open = db.check().unwrap();
+    db.close().unwrap();
+    assert_eq!(shakedb::check(dir.path(), &Default::default()).unwrap(), open);
+    let found: Vec<_> = open.iter().map(|found| (found.kind, &*found.place.file)).collect();
+    assert_eq!(found, [(Orphan, "t.data")]);
 }
 
 #[test]
