@@ -36,6 +36,11 @@ impl Journal {
         self.free.extend(slot);
     }
 
+    /// Whether each slot given out is either a page's or free, as it must be between operations.
+    pub(super) fn is_accounted_for(&self) -> bool {
+        self.slots.len() + self.free.len() == self.last as usize
+    }
+
     /// Forgets every image, once all are home.
     pub(super) fn clear(&mut self) {
         self.slots.clear();

@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use super::checkpoint::Phase;
 use super::{FileId, PageKey, Pager};
 use crate::base::counters::Event;
 
@@ -17,6 +18,14 @@ pub(super) struct Before {
 }
 
 impl Pager {
+    /// Asserts what must hold when no operation is under way.
+    pub(crate) fn assert_at_rest(&self) {
+        assert!(self.undo.is_empty(), "a page was changed outside any operation");
+        // Until then, the slots are those that an earlier process gave out.
+        let is_ours = self.phase == Phase::Settled;
+        assert!(!is_ours || self.journal.is_accounted_for(), "a journal slot is lost or shared");
+    }
+
     /// Keeps all changes since the last commit or rollback.
     pub(crate) fn commit(&mut self) {
         for (key, before) in std::mem::take(&mut self.undo) {

@@ -96,5 +96,6 @@ impl Descriptors {
     pub(super) fn end_operation(&mut self, keep: bool) {
         self.targets.end_operation(keep);
         self.open.end_operation(keep);
+        assert_eq!(self.targets.len(), self.open.len(), "an open file has one descriptor");
     }
 }

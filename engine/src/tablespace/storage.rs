@@ -134,6 +134,7 @@ impl Storage {
         if !self.pager.may_overshoot {
             self.pager.settle()?;
         }
+        self.pager.assert_at_rest();
         self.operation = Operation::Running;
         let result = catch_unwind(AssertUnwindSafe(|| steps(self))).unwrap_or_else(|panic| {
             self.end_operation(false);

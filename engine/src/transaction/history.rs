@@ -61,6 +61,7 @@ impl History {
     }
 
     pub(super) fn add(&mut self, commit: u64, rows: Vec<Replaced>) {
+        assert!(self.unindexed.back().is_none_or(|&(earlier, _)| earlier < commit));
         self.unindexed.push_back((commit, rows));
     }
 

@@ -132,7 +132,7 @@ impl LockTable {
             held.names.clear();
         }
         for name in held.names.drain(keep..) {
-            locks.owners.remove(&name);
+            assert_eq!(locks.owners.remove(&name), Some(held.owner), "a lock had another owner");
         }
         if locks.sleepers > 0 {
             self.0.wake_all();

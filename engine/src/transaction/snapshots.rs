@@ -34,6 +34,7 @@ impl Snapshots {
     pub(super) fn end(&self, snapshot: u64) -> u64 {
         let mut registry = self.0.lock();
         let position = registry.open.partition_point(|&(older, _)| older < snapshot);
+        assert_eq!(registry.open[position].0, snapshot, "a snapshot ends that never began");
         registry.open[position].1 -= 1;
         if registry.open[position].1 == 0 {
             registry.open.remove(position);

@@ -91,6 +91,8 @@ impl State {
     /// Applies and logs a transaction's changes. The log is known to be `durable` up to there.
     pub(super) fn commit(&mut self, buffer: &Buffer, durable: u64) -> Result<()> {
         let Self { storage, catalog, log, .. } = self;
+        assert_eq!(log.epoch(), storage.pager.epoch(), "recovery would ignore this record");
+        assert!(durable <= log.position(), "more of the log is durable than was written");
         let (mut replaced, mut uncertain) = (Vec::new(), false);
         let outcome = storage.atomically(|storage| {
             let mut record = vec![0; HEADER_BYTES];

@@ -44,6 +44,22 @@ fn writing_a_row_or_unique_key_that_changed_after_the_snapshot_conflicts() {
 }
 
 #[test]
+fn activity_counts_transactions_their_locks_and_those_refused_one() {
+    on_every_store(indexed(), |t| {
+        let counts = || {
+            let activity = t.db.activity();
+            (activity.transactions, activity.locks, activity.waiting)
+        };
+        let (mut first, mut second) = (t.begin(), t.begin());
+        first.insert("t", values![1, 10]).unwrap();
+        assert!(matches!(second.insert("t", values![2, 10]), Err(Error::WouldWait { .. })));
+        assert_eq!((first.locks(), second.locks(), counts()), (2, 0, (2, 2, 1)));
+        drop((first, second));
+        assert_eq!(counts(), (0, 0, 0));
+    });
+}
+
+#[test]
 fn second_of_two_that_wait_for_each_other_gets_the_deadlock() {
     on_every_store(table([]), |t| {
         let (mut first, mut second) = (t.begin(), t.begin());
