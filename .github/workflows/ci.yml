@@ -14,6 +14,9 @@ jobs:
     timeout-minutes: 40
     steps:
       - uses: actions/checkout@v4
+        with:
+          # ci/released reads the released commit.
+          fetch-depth: 0
       - run: rustup update stable
       - run: .ci/run
       - uses: actions/upload-artifact@v4

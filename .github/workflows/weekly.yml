@@ -16,8 +16,11 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        script: [try-tutorial, known-bugs, planted-bugs, try-install]
+        script: [try-tutorial, known-bugs, planted-bugs, try-install, released --semver]
     steps:
       - uses: actions/checkout@v4
+        with:
+          # ci/released reads the released commit.
+          fetch-depth: 0
       - run: rustup update stable
       - run: ci/setup && ci/${{ matrix.script }}
