@@ -14,6 +14,8 @@ use super::classify;
 use super::tables::Bytes;
 
 pub(super) const RENAMES: bool = cfg!(not(before = "2.5.0"));
+/// Older releases are tried only with nothing open.
+pub(super) const REFUSES_MAINTENANCE: bool = cfg!(not(before = "4.0.0"));
 
 #[derive(Debug)]
 pub(super) struct Backend(pub(super) File);
@@ -58,6 +60,18 @@ pub(super) fn is_previous_io(_error: &redb::Error) -> bool {
     return false;
     #[cfg(not(before = "2.1.2"))]
     matches!(_error, redb::Error::PreviousIo)
+}
+
+pub(super) fn is_busy(_error: &redb::Error) -> bool {
+    #[cfg(before = "4.0.0")]
+    return false;
+    #[cfg(not(before = "4.0.0"))]
+    matches!(
+        _error,
+        redb::Error::EphemeralSavepointExists
+            | redb::Error::PersistentSavepointExists
+            | redb::Error::TransactionInProgress
+    )
 }
 
 pub(super) fn begin_read(database: &Database) -> Result<ReadTransaction> {

@@ -13,7 +13,9 @@ const DEFEATING_FAULTS: [&str; 2] = ["! lying-sync", "! bit-rot"];
 /// Offers `bytes`, as a case file, to each target.
 pub fn cases(bytes: &[u8]) {
     let mut text = String::from_utf8_lossy(bytes).into_owned();
-    if text.split(|c: char| !c.is_ascii_digit()).any(|digits| digits.len() > MAX_RUN_DIGITS) {
+    // A repeat multiplies the numbers in its steps by its own.
+    let most_digits = MAX_RUN_DIGITS - usize::from(text.contains('|'));
+    if text.split(|c: char| !c.is_ascii_digit()).any(|digits| digits.len() > most_digits) {
         // The parser reads all the rest before it refuses this line.
         text += "\n?";
     }

@@ -23,3 +23,9 @@ pub(crate) fn filled(u: &mut Unstructured<'_>, len: u32) -> Result<Blob> {
     let seed = if one_in(u, 12)? { *u.choose(&[0, 255])? } else { u.int_in_range(1..=254)? };
     Ok(Blob::fill(len, seed))
 }
+
+/// Smaller numbers for the shrinker, the boldest first.
+pub(crate) fn smaller(number: u32) -> impl Iterator<Item = u32> {
+    let cuts = [0, 1, 2, 4, 6, 9, 12].map(|shift| number >> shift).into_iter();
+    cuts.chain([number.min(1)]).filter(|&cut| cut > 0).map(move |cut| number - cut)
+}

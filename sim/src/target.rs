@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::case::Case;
+use crate::case::{Case, Giants, Growth, NoGiants};
 use crate::dice::Dice;
 use crate::disk::record::Recorder;
 use crate::report::{self, Drawing};
@@ -13,6 +13,8 @@ use crate::{CaseError, Failure, Faults, Outcome, Profile, Workload, kv, run, shr
 const BYTES_PER_SEED: usize = 64 << 10;
 /// One seed in this many runs twice, to check that the subject is deterministic.
 const REPEAT_EVERY: u64 = 16;
+/// Shrinking in this process stops after this many operations, which only a giant case comes to.
+const MAX_SHRINK_OPERATIONS: u64 = 30_000_000;
 
 /// Where a generated case comes from.
 #[derive(Clone, Copy)]
@@ -35,6 +37,8 @@ pub struct Target {
     pub(crate) profile: Profile,
     pub(crate) faults: Faults,
     pub(crate) is_default: bool,
+    /// Its share of a timed run, against the other targets' weights.
+    pub(crate) weight: u32,
     generate: fn(&Self, Source<'_>) -> String,
     run: fn(&Self, Source<'_>) -> Outcome,
     replay: fn(&Profile, &str) -> Result<Outcome, CaseError>,
@@ -46,13 +50,18 @@ pub struct Target {
 impl Target {
     /// The target for a workload, under the faults it claims to survive.
     pub fn new<W: Workload>() -> Self {
+        Self::with_giants::<W, NoGiants>()
+    }
+
+    pub(crate) fn with_giants<W: Workload, G: Giants<W>>() -> Self {
         let profile = W::profile();
         Self {
             faults: profile.claims,
             profile,
             is_default: true,
-            generate: |target, source| target.case::<W>(source).to_string(),
-            run: |target, source| run::run::<W>(&target.case::<W>(source), &target.profile),
+            weight: 1,
+            generate: |target, source| target.case::<W, G>(source).to_string(),
+            run: |target, source| run::run::<W>(&target.case::<W, G>(source), &target.profile),
             replay: |profile, text| Ok(run::run::<W>(&Case::parse::<W>(text, profile)?, profile)),
             record: |profile, text| {
                 Some(run::record::<W>(&Case::parse::<W>(text, profile).ok()?, profile))
@@ -66,7 +75,7 @@ impl Target {
 
     /// The target that runs the key-value workload on an engine.
     pub fn kv<E: kv::Engine>() -> Self {
-        Self::new::<kv::KeyValue<E>>()
+        Self::with_giants::<kv::KeyValue<E>, kv::KeyValue<E>>()
     }
 
     /// Injects these faults instead. A lying sync brings power loss with it.
@@ -116,11 +125,14 @@ impl Target {
 
     /// The smallest case found that fails with the same signature.
     pub fn shrink(&self, failure: &Failure) -> Failure {
+        let mut operations = 0;
         let mut oracle = |text: &str| {
-            self.run_case(text)
-                .ok()
-                .and_then(|outcome| outcome.failure)
-                .map_or(Verdict::Passed, Verdict::Failed)
+            if operations > MAX_SHRINK_OPERATIONS {
+                return Verdict::Stop;
+            }
+            let outcome = self.run_case(text).unwrap_or_default();
+            operations += outcome.operations;
+            outcome.failure.map_or(Verdict::Passed, Verdict::Failed)
         };
         self.shrink_with(failure, &mut oracle)
     }
@@ -150,6 +162,11 @@ impl Target {
         }
     }
 
+    #[cfg(feature = "shakedb")]
+    pub(crate) fn with_weight(self, weight: u32) -> Self {
+        Self { weight, ..self }
+    }
+
     pub(crate) fn shrink_with(&self, failure: &Failure, oracle: &mut Oracle<'_>) -> Failure {
         (self.shrink)(failure, &self.profile, oracle)
     }
@@ -165,15 +182,18 @@ impl Target {
         (self.normalize)(&self.profile, text)
     }
 
-    fn case<W: Workload>(&self, source: Source<'_>) -> Case<W::Step> {
+    fn case<W: Workload, G: Giants<W>>(&self, source: Source<'_>) -> Case<W::Step> {
+        let generate = |bytes: &[u8], growth| {
+            Case::generate::<W, G>(bytes, growth, &self.profile, self.faults)
+        };
         match source {
-            Source::Bytes(bytes) => Case::generate::<W>(bytes, &self.profile, self.faults),
+            Source::Bytes(bytes) => generate(bytes, Growth::Ordinary),
             Source::Seed(seed) => {
-                let case = self.case::<W>(Source::Bytes(&Dice::new(seed).bytes(BYTES_PER_SEED)));
+                let growth = if self.profile.giants { G::growth(seed) } else { Growth::Ordinary };
                 Case {
                     seed: Some(seed),
                     repeat: self.profile.deterministic && seed % REPEAT_EVERY == 0,
-                    ..case
+                    ..generate(&Dice::new(seed).bytes(BYTES_PER_SEED), growth)
                 }
             }
         }

@@ -74,7 +74,8 @@ impl<const EAGER: bool> Workload for Lists<EAGER> {
         if words.accept("checkpoint") {
             return Ok(Step::Checkpoint);
         }
-        words.expect("push")?;
+        // A workload's own step may have this name.
+        words.choice(&[("push", ()), ("repeat", ())])?;
         words.number("a byte", 0..=u8::MAX).map(Step::Push)
     }
 
@@ -126,6 +127,14 @@ fn volatile_change_that_outlives_a_crash_is_found() {
     let target = Target::new::<Lists<true>>();
     let failure = target.shrink(&(0..100).find_map(|seed| target.run_seed(seed).failure).unwrap());
     assert_eq!((failure.steps(), failure.expected.as_deref()), (2, Some("[]")), "{failure}");
+}
+
+#[test]
+fn step_named_repeat_is_the_workloads_own_unless_a_body_follows() {
+    let text =
+        "shakedown-case 1\ntarget list\nsteps\nrepeat 7\nrepeat 3\n| repeat 9\n! kill at end";
+    let failure = Target::new::<Lists<true>>().run_case(text).unwrap().failure.unwrap();
+    assert_eq!(failure.actual.as_deref(), Some("[7, 9, 9, 9]"));
 }
 
 #[test]

@@ -4,13 +4,18 @@
 use arbitrary::{Result, Unstructured};
 
 use super::faults::draw_faults;
-use super::{Action, Case, Entry, Explore};
+use super::{Action, Case, Entry, Explore, Giants, Growth, Size, UNSUITED, long_life};
+use crate::draw::one_in;
 use crate::fault::{Fault, Loss};
 use crate::{FaultKind, Faults, Profile, Workload};
 
 /// About how many steps of a long case have their crash states explored.
 const EXPLORED_STEPS: usize = 12;
 const BUDGET_MIB: u64 = 4;
+/// The last rounds of a repeat are all explored, each with this many states.
+const LAST_ROUND_STATES: usize = 2;
+/// How often options are drawn again for a giant that they do not suit.
+const MAX_REDRAWS: usize = 200;
 
 /// Faults, or a clean reopen, to be placed once the steps are known. They are drawn first so that a
 /// fuzzer's short input has some.
@@ -25,60 +30,99 @@ struct Incident {
 
 impl<S> Case<S> {
     /// Any bytes give a case: where they run out, it ends.
-    pub(crate) fn generate<W: Workload<Step = S>>(
+    pub(crate) fn generate<W: Workload<Step = S>, G: Giants<W>>(
         bytes: &[u8],
+        growth: Growth,
         profile: &Profile,
         faults: Faults,
     ) -> Self {
         let mut case = Self::empty(profile, if profile.in_memory { Faults::NONE } else { faults });
         case.entries.push(Action::Open.into());
-        _ = case.draw::<W>(&mut Unstructured::new(bytes), profile);
+        _ = case.draw::<W, G>(&mut Unstructured::new(bytes), growth, profile);
         case
     }
 
-    fn draw<W: Workload<Step = S>>(
+    fn draw<W: Workload<Step = S>, G: Giants<W>>(
         &mut self,
         u: &mut Unstructured<'_>,
+        growth: Growth,
         profile: &Profile,
     ) -> Result<()> {
         self.options.draw(u)?;
         self.faults = swarm(u, self.faults)?;
-        let incidents =
+        let mut incidents =
             if profile.in_memory { Vec::new() } else { incidents(u, self.faults, profile)? };
         let (seed, states) =
             (u.arbitrary::<u32>()?.into(), *u.choose(&[4, 4, 8, 8, 16, 32, 0, 0, 0, 0, 0, 0])?);
-
-        let workload = W::new(&self.options);
-        self.entries
-            .extend(workload.generate(u)?.into_iter().map(|step| Action::Step(step).into()));
-        let does_io = |entry: &Entry<S>| match &entry.action {
-            Action::Open => true,
-            Action::Step(step) => workload.does_io(step),
-        };
-        for incident in incidents {
-            let suits = |index: &usize| incident.anywhere || does_io(&self.entries[*index]);
-            let places: Vec<_> = (0..self.entries.len()).filter(suits).collect();
-            let index = places[(places.len() * usize::from(incident.position)) >> u16::BITS];
-            if incident.reopen {
-                self.entries.insert(index + 1, Action::Open.into());
-            }
-            self.entries[index + usize::from(incident.reopen)].faults.extend(incident.faults);
+        let is_huge = matches!(growth, Growth::Giant { size: Size::Huge, .. });
+        // A fault often undoes the growth, or ends the case.
+        if is_huge || !matches!(growth, Growth::Ordinary) && one_in(u, 2)? {
+            incidents.truncate(one_in(u, 3)?.into());
         }
+
+        let actions = self.draw_actions::<W, G>(u, growth, profile)?;
+        self.entries.extend(actions.into_iter().map(Entry::from));
+        let workload = W::new(&self.options);
+        let does_io = |entry: &Entry<S>| {
+            let last = entry.action.body().last().and_then(Action::step);
+            last.is_none_or(|step| workload.does_io(step))
+        };
+        incidents.into_iter().for_each(|incident| self.place(incident, does_io));
         if !self.faults.intersects(Faults::POWER) {
             return Ok(());
         }
-        // Exploring takes most of the time, so half of the cases do without and meet many more of
-        // the other faults. One last power loss shows what those left behind.
-        if states == 0 {
+        let is_repeat = |entry: &Entry<S>| matches!(entry.action, Action::Repeat(..));
+        let explore =
+            |states, every, from| Explore { seed, states, every, from, budget_mib: BUDGET_MIB };
+        let io_steps = self.entries.iter().filter(|entry| does_io(entry)).count();
+        self.explore = match (self.entries.iter().rposition(is_repeat), growth) {
+            (Some(repeat), _) => Some(explore(LAST_ROUND_STATES, 1, repeat)),
+            // Exploring takes most of the time, so half of the cases do without and meet many more
+            // of the other faults.
+            _ if states == 0 || is_huge => None,
+            (_, Growth::Giant { .. }) => Some(explore(2, io_steps.div_ceil(3) as u64, 0)),
+            _ => Some(explore(states, io_steps.div_ceil(EXPLORED_STEPS) as u64, 0)),
+        };
+        // One last power loss shows what those left behind.
+        if self.explore.is_none() {
             let crash = Fault::Crash { before: None, loss: Some(Loss::Random(seed)) };
             self.entries.last_mut().expect("a case starts with an open").faults.push(crash);
-        } else {
-            let every =
-                self.entries.iter().filter(|entry| does_io(entry)).count().div_ceil(EXPLORED_STEPS)
-                    as u64;
-            self.explore = Some(Explore { seed, states, every, from: 0, budget_mib: BUDGET_MIB });
         }
         Ok(())
+    }
+
+    /// A giant may have the options drawn again.
+    fn draw_actions<W: Workload<Step = S>, G: Giants<W>>(
+        &mut self,
+        u: &mut Unstructured<'_>,
+        growth: Growth,
+        profile: &Profile,
+    ) -> Result<Vec<Action<S>>> {
+        match growth {
+            Growth::Ordinary => {}
+            Growth::LongLife => {
+                return long_life::draw(&W::new(&self.options), u, !profile.in_memory);
+            }
+            Growth::Giant { size, turn } => {
+                for _ in 0..MAX_REDRAWS {
+                    match G::giant(&W::new(&self.options), u, size, turn) {
+                        Err(UNSUITED) => self.options.draw(u)?,
+                        actions => return actions,
+                    }
+                }
+            }
+        }
+        Ok(W::new(&self.options).generate(u)?.into_iter().map(Action::Step).collect())
+    }
+
+    fn place(&mut self, incident: Incident, does_io: impl Fn(&Entry<S>) -> bool) {
+        let suits = |index: &usize| incident.anywhere || does_io(&self.entries[*index]);
+        let places: Vec<_> = (0..self.entries.len()).filter(suits).collect();
+        let index = places[(places.len() * usize::from(incident.position)) >> u16::BITS];
+        if incident.reopen {
+            self.entries.insert(index + 1, Action::Open.into());
+        }
+        self.entries[index + usize::from(incident.reopen)].faults.extend(incident.faults);
     }
 }
 

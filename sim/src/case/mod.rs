@@ -4,6 +4,8 @@ mod blob;
 mod faults;
 mod file;
 mod generate;
+mod giant;
+mod long_life;
 mod parse;
 mod write;
 
@@ -11,9 +13,11 @@ pub use blob::Blob;
 pub(crate) use faults::draw_rot;
 pub(crate) use file::decode;
 pub use file::read_case;
+pub(crate) use giant::{Giants, Growth, NoGiants, Size, UNSUITED};
+pub(crate) use long_life::around;
 pub use parse::CaseError;
 pub(crate) use parse::{is_case, target_of};
-pub(crate) use write::{numbered_steps, step_count};
+pub(crate) use write::{is_fault, numbered_steps, step_count};
 
 use crate::fault::Fault;
 use crate::{Faults, Options, SyntaxError, Words};
@@ -61,6 +65,23 @@ pub(crate) enum Action<S> {
     /// Closes the subject cleanly if it is open, and opens it.
     Open,
     Step(S),
+    /// Runs a body, which has no repeat in it, so many times. Faults strike the very last action.
+    Repeat(u32, Vec<Action<S>>),
+}
+
+impl<S> Action<S> {
+    /// What one round runs: the body of a repeat, or else itself.
+    pub(crate) fn body(&self) -> &[Self] {
+        if let Self::Repeat(_, body) = self { body } else { std::slice::from_ref(self) }
+    }
+
+    pub(crate) fn body_mut(&mut self) -> &mut [Self] {
+        if let Self::Repeat(_, body) = self { body } else { std::slice::from_mut(self) }
+    }
+
+    pub(crate) fn step(&self) -> Option<&S> {
+        if let Self::Step(step) = self { Some(step) } else { None }
+    }
 }
 
 impl<S> From<Action<S>> for Entry<S> {

@@ -4,10 +4,12 @@ use std::fmt::{self, Display};
 
 use super::{Action, Case, Entry, Explore, MAGIC, SyntaxError, VERSION, Words};
 use crate::fault::Fault;
-use crate::{Faults, Profile, Workload};
+use crate::{Faults, Options, Profile, Workload};
 
 const MAX_STEP_BYTES: u64 = 512 << 20;
 const MAX_STEPS: usize = 100_000;
+/// Counting each round of a repeat.
+const MAX_ACTIONS: u64 = 1_000_000;
 const MAX_FAULTS_PER_STEP: usize = 64;
 
 /// Why a case cannot be read, and on which line.
@@ -46,6 +48,14 @@ impl<'a> Lines<'a> {
         let Some(mut words) = lines.find(|words| !words.is_empty()) else { return Ok(None) };
         let parsed = parse(&mut words).and_then(|value| words.finish().map(|()| Some(value)));
         parsed.map_err(|cause| CaseError::new(Some(self.number), cause))
+    }
+
+    /// Whether the line after the next is in the body of a repeat. Only that tells a repeat from a
+    /// workload's own step of that name.
+    fn repeat_is_next(&self) -> bool {
+        let mut said = self.lines.clone().map(Words::new).filter(|words| !words.is_empty());
+        said.next().is_some_and(|mut words| words.accept("repeat"))
+            && said.next().is_some_and(|mut words| words.accept("|"))
     }
 
     fn require<T>(
@@ -115,9 +125,13 @@ impl<S> Case<S> {
         let (mut lines, ()) = Lines::open(text, &[(profile.name, ())])?;
         let mut case = Self::empty(profile, profile.claims);
         while lines.require("steps", |words| case.parse_header(words))? {}
-        let (workload, mut bytes) = (W::new(&case.options), 0);
-        while lines.next(|words| case.parse_entry(words, &workload, &mut bytes))?.is_some() {}
-        Ok(case)
+        let mut steps = Steps::<W>::new(&case.options);
+        loop {
+            let is_repeat = lines.repeat_is_next();
+            if lines.next(|words| steps.parse_line(words, is_repeat))?.is_none() {
+                return Ok(Self { entries: steps.entries, ..case });
+            }
+        }
     }
 
     /// Returns whether more of the header follows.
@@ -151,16 +165,22 @@ impl<S> Case<S> {
         }
         Ok(true)
     }
+}
 
-    fn parse_entry<W>(
-        &mut self,
-        words: &mut Words<'_>,
-        workload: &W,
-        bytes: &mut u64,
-    ) -> Result<(), SyntaxError>
-    where
-        W: Workload<Step = S>,
-    {
+/// The entries read so far, and what running them would take.
+struct Steps<W: Workload> {
+    workload: W,
+    entries: Vec<Entry<W::Step>>,
+    actions: u64,
+    bytes: u64,
+}
+
+impl<W: Workload> Steps<W> {
+    fn new(options: &Options) -> Self {
+        Self { workload: W::new(options), entries: Vec::new(), actions: 0, bytes: 0 }
+    }
+
+    fn parse_line(&mut self, words: &mut Words<'_>, is_repeat: bool) -> Result<(), SyntaxError> {
         let too_large = |limit: String| {
             Err(SyntaxError::new(format!("the case is too large: at most {limit}")))
         };
@@ -173,19 +193,54 @@ impl<S> Case<S> {
             if entry.faults.len() > MAX_FAULTS_PER_STEP {
                 return too_large(format!("{MAX_FAULTS_PER_STEP} faults a step"));
             }
-        } else if words.accept("open") || words.accept("reopen") {
-            self.entries.push(Entry::from(Action::Open));
+        } else if is_repeat {
+            words.expect("repeat")?;
+            let times = words.number("a count", 1..=MAX_ACTIONS as u32)?;
+            self.entries.push(Action::Repeat(times, Vec::new()).into());
+        } else if let Some(Entry { action: Action::Repeat(times, _), faults }) = self.entries.last()
+            && words.accept("|")
+        {
+            if !faults.is_empty() {
+                return Err(SyntaxError::new("the faults of a repeat must follow all its steps"));
+            }
+            let action = self.parse_action(words, *times)?;
+            if let Some(Entry { action: Action::Repeat(_, body), .. }) = self.entries.last_mut() {
+                body.push(action);
+            }
         } else {
-            let step = workload.parse_step(words)?;
-            *bytes = bytes.saturating_add(workload.step_bytes(&step));
-            self.entries.push(Entry::from(Action::Step(step)));
+            let action = self.parse_action(words, 1)?;
+            self.entries.push(action.into());
         }
-        if *bytes > MAX_STEP_BYTES || self.entries.len() > MAX_STEPS {
+        if self.bytes > MAX_STEP_BYTES || self.entries.len() > MAX_STEPS {
             return too_large(format!(
                 "{MAX_STEPS} steps and {} MiB of data",
                 MAX_STEP_BYTES >> 20
             ));
+        } else if self.actions > MAX_ACTIONS {
+            return too_large(format!("{MAX_ACTIONS} steps, counting each round of a repeat"));
         }
         Ok(())
+    }
+
+    fn parse_action(
+        &mut self,
+        words: &mut Words<'_>,
+        times: u32,
+    ) -> Result<Action<W::Step>, SyntaxError> {
+        self.actions += u64::from(times);
+        if words.accept("open") || words.accept("reopen") {
+            return Ok(Action::Open);
+        }
+        let looks_like_repeat = words.clone().accept("repeat");
+        let step = self.workload.parse_step(words).map_err(|error| match looks_like_repeat {
+            true => SyntaxError::new(
+                "a repeat needs steps below it, each on a line that starts with \"|\", and cannot \
+                 be one of them",
+            ),
+            false => error,
+        })?;
+        let bytes = self.workload.step_bytes(&step).saturating_mul(times.into());
+        self.bytes = self.bytes.saturating_add(bytes);
+        Ok(Action::Step(step))
     }
 }

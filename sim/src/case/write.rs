@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display};
 
-use super::{Action, Case, Explore, MAGIC, VERSION, Words};
+use super::{Action, Case, Entry, Explore, MAGIC, VERSION, Words};
 
 impl<S: Display> Display for Case<S> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -22,25 +22,48 @@ impl<S: Display> Display for Case<S> {
             writeln!(f, "repeat")?;
         }
         writeln!(f, "\nsteps")?;
-        for (index, entry) in self.entries.iter().enumerate() {
-            match &entry.action {
-                Action::Open => writeln!(f, "{}", if index == 0 { "open" } else { "reopen" })?,
-                Action::Step(step) => writeln!(f, "{step}")?,
-            }
-            entry.faults.iter().try_for_each(|fault| writeln!(f, "  ! {fault}"))?;
+        let Some((first, rest)) = self.entries.split_first() else { return Ok(()) };
+        match first.action {
+            Action::Open => f.write_str(first.to_string().trim_start_matches("re"))?,
+            _ => first.fmt(f)?,
         }
-        Ok(())
+        rest.iter().try_for_each(|entry| entry.fmt(f))
     }
 }
 
-/// The lines of a case's steps with their numbers from 1, and those of their faults with none.
+/// Whole lines: the action, and each of its faults.
+impl<S: Display> Display for Entry<S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "{}", self.action)?;
+        self.faults.iter().try_for_each(|fault| writeln!(f, "  ! {fault}"))
+    }
+}
+
+impl<S: Display> Display for Action<S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Open => f.write_str("reopen"),
+            Self::Step(step) => step.fmt(f),
+            Self::Repeat(times, body) => {
+                write!(f, "repeat {times}")?;
+                body.iter().try_for_each(|action| write!(f, "\n  | {action}"))
+            }
+        }
+    }
+}
+
+pub(crate) fn is_fault(line: &str) -> bool {
+    Words::new(line).accept("!")
+}
+
+/// The lines of a case's steps with their numbers from 1, and with none those of their faults and
+/// of the bodies of repeats.
 pub(crate) fn numbered_steps(text: &str) -> impl Iterator<Item = (Option<usize>, &str)> {
     let body = text.lines().skip_while(|line| !Words::new(line).accept("steps")).skip(1);
     let mut numbers = 1..;
     let said = body.filter(|line| !Words::new(line).is_empty());
-    said.map(move |line| {
-        (if Words::new(line).accept("!") { None } else { numbers.next() }, line.trim())
-    })
+    let continues = |line| is_fault(line) || Words::new(line).accept("|");
+    said.map(move |line| (if continues(line) { None } else { numbers.next() }, line.trim()))
 }
 
 pub(crate) fn step_count(text: &str) -> usize {

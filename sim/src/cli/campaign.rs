@@ -1,4 +1,5 @@
-//! The `run` command: deals seeds out to workers, always from the target that has had least time.
+//! The `run` command: deals seeds out to workers, always from the target that has had least of its
+//! share of the time.
 //!
 //! So a shallow bug in any target is found at once. Each target's seeds are dealt in order and every
 //! one dealt is finished, so the seed reported for a signature is the lowest that has it, whatever
@@ -177,7 +178,7 @@ impl<'a> Campaign<'a> {
         let (index, lane) = (lanes.iter_mut().enumerate())
             .filter(|(_, lane)| in_time || lane.last_dealt.is_none())
             .filter_map(|(index, lane)| lane.remaining.peek().is_some().then_some((index, lane)))
-            .min_by_key(|(_, lane)| (lane.spent, lane.last_dealt))?;
+            .min_by_key(|(_, lane)| (lane.spent / lane.target.weight, lane.last_dealt))?;
         let seed = *lane.last_dealt.insert(lane.remaining.next()?);
         Some((index, lane.target, seed))
     }

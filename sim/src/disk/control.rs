@@ -67,6 +67,11 @@ impl Disk {
         self.machine().medium.clone()
     }
 
+    /// The lengths of all files that have a path, added up.
+    pub(crate) fn bytes(&self) -> u64 {
+        self.machine().medium.cache().named_files().map(|(_, content)| content.len()).sum()
+    }
+
     /// Covers every change that this process has made, in order.
     pub(crate) fn digest(&self) -> u64 {
         self.machine().digest.value()

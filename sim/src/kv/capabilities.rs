@@ -18,6 +18,9 @@ pub struct Capabilities {
     pub(super) durable_close: bool,
     pub(super) compaction: bool,
     pub(super) exclusive_maintenance: bool,
+    pub(super) refuses_maintenance: bool,
+    pub(super) compaction_never_grows: bool,
+    pub(super) levels_off_after_bytes: Option<u64>,
     pub(super) range_deletes: bool,
     pub(super) tables: Option<TableChanges>,
     pub(super) renames: bool,
@@ -89,6 +92,26 @@ impl Capabilities {
         Self { exclusive_maintenance: true, ..self }
     }
 
+    /// [`Engine::compact`] and [`Engine::check`] may fail with [`ErrorKind::Busy`] while a reader or
+    /// savepoint is live, and must then do no harm. This tests more than
+    /// [`exclusive_maintenance`](Self::exclusive_maintenance), and takes its place.
+    pub fn refuses_maintenance(self) -> Self {
+        Self { refuses_maintenance: true, ..self }
+    }
+
+    /// To open cleanly closed files, compact and close leaves them no larger, but for an eighth and
+    /// 64 KiB. This counts only beside [`compaction`](Self::compaction).
+    pub fn compaction_never_grows(self) -> Self {
+        Self { compaction_never_grows: true, ..self }
+    }
+
+    /// When the same rows are overwritten again and again, with no reader or savepoint, the files
+    /// stop growing unasked once `after_bytes` of keys and values have been committed. Give the size
+    /// of any log that fills before it is reused, or else zero.
+    pub fn levels_off(self, after_bytes: u64) -> Self {
+        Self { levels_off_after_bytes: Some(after_bytes), ..self }
+    }
+
     /// The engine has [`Engine::delete_range`].
     pub fn range_deletes(self) -> Self {
         Self { range_deletes: true, ..self }
@@ -120,6 +143,11 @@ impl Capabilities {
     /// promises nothing about earlier ones.
     pub fn volatile(self, table: Table) -> Self {
         Self { volatile: self.volatile | 1 << table.index(), ..self }
+    }
+
+    /// Whether readers and savepoints are ended before maintenance.
+    pub(super) fn clears_for_maintenance(self) -> bool {
+        self.exclusive_maintenance && !self.refuses_maintenance
     }
 
     pub(super) fn is_volatile(self, table: Table) -> bool {

@@ -201,7 +201,7 @@ impl<'a, 'b> Generator<'a, 'b> {
     }
 
     fn maintenance(&mut self, step: Step) -> Step {
-        if self.capabilities.exclusive_maintenance {
+        if self.capabilities.clears_for_maintenance() {
             self.savepoints.clear();
             self.readers.clear();
         }
@@ -300,22 +300,8 @@ impl<'a, 'b> Generator<'a, 'b> {
     /// A run of keys, which `reuse` times in eight is all or part of one written before.
     fn series(&mut self, reuse: u8) -> Result<(Table, Series)> {
         if self.reuses(reuse, self.written_series.len())? {
-            let (table, old) = self.u.choose(&self.written_series)?.clone();
-            let some = self.u.int_in_range(1..=old.count)?;
-            let series = match self.u.int_in_range(0..=4)? {
-                0 | 1 => old,
-                2 => Series {
-                    count: old.count.div_ceil(2),
-                    stride: old.stride.wrapping_mul(2),
-                    ..old
-                },
-                3 => Series { count: some, ..old },
-                _ => {
-                    let first = u16::from_be_bytes(old.suffix(old.count - 1));
-                    Series { first, count: some, stride: old.stride.wrapping_neg(), ..old }
-                }
-            };
-            return Ok((table, series));
+            let (table, old) = self.u.choose(&self.written_series)?;
+            return Ok((*table, old.part(self.u)?));
         }
         let series = Series {
             prefix: self.u.choose(&self.prefixes)?.clone(),

@@ -3,7 +3,11 @@
 use std::fmt::{self, Display};
 use std::ops::Bound;
 
+use arbitrary::Unstructured;
+
 use super::Scan;
+use crate::draw::smaller;
+use crate::run::beat;
 use crate::{Blob, SyntaxError, Words};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -15,76 +19,155 @@ pub(crate) enum Keys {
 /// Keys made of a prefix and a big-endian 16-bit number, which wraps around.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Series {
-    pub(super) prefix: Blob,
-    pub(super) first: u16,
-    pub(super) count: u16,
-    pub(super) stride: u16,
+    pub(crate) prefix: Blob,
+    pub(crate) first: u16,
+    pub(crate) count: u16,
+    pub(crate) stride: u16,
 }
 
 impl Series {
-    pub(super) fn suffix(&self, index: u16) -> [u8; 2] {
+    pub(crate) fn parse(words: &mut Words<'_>) -> Result<Self, SyntaxError> {
+        let prefix = Blob::parse(words)?;
+        let mut field = |name| words.expect(name).and_then(|()| words.number(name, 0..=u16::MAX));
+        Ok(Self {
+            prefix,
+            first: field("first")?,
+            count: field("count")?,
+            stride: field("stride")?,
+        })
+    }
+
+    pub(crate) fn suffix(&self, index: u16) -> [u8; 2] {
         self.first.wrapping_add(index.wrapping_mul(self.stride)).to_be_bytes()
     }
 
-    pub(super) fn key(&self, index: u16) -> Blob {
+    pub(crate) fn simpler(&self) -> impl Iterator<Item = Self> {
+        let counts = smaller(self.count.into()).filter(|&count| count > 0);
+        let fewer = counts.map(|count| Self { count: count as u16, ..self.clone() });
+        let shorter = self.prefix.simpler().into_iter().map(|prefix| Self { prefix, ..*self });
+        let plainer = [Self { first: 0, ..self.clone() }, Self { stride: 1, ..self.clone() }];
+        fewer.chain(shorter).chain(plainer).filter(move |variant| variant != self)
+    }
+
+    /// All of these keys, every other one, the first few, or the last few backwards.
+    pub(crate) fn part(&self, u: &mut Unstructured<'_>) -> arbitrary::Result<Self> {
+        let count = u.int_in_range(1..=self.count)?;
+        Ok(match u.int_in_range(0..=4)? {
+            0 | 1 => self.clone(),
+            2 => self.every_other(),
+            3 => Self { count, ..self.clone() },
+            _ => {
+                let first = u16::from_be_bytes(self.suffix(self.count - 1));
+                Self { first, count, stride: self.stride.wrapping_neg(), ..self.clone() }
+            }
+        })
+    }
+
+    pub(crate) fn every_other(&self) -> Self {
+        Self { count: self.count.div_ceil(2), stride: self.stride.wrapping_mul(2), ..self.clone() }
+    }
+
+    pub(crate) fn key(&self, index: u16) -> Blob {
         self.prefix.clone().followed_by(&self.suffix(index))
     }
 }
 
 impl Keys {
-    pub(super) fn simpler(&self) -> Vec<Self> {
-        let series = match self {
-            Self::One(key) => return key.simpler().into_iter().map(Self::One).collect(),
-            Self::Many(series) => series,
-        };
-        let cuts = [1, 2, 4, 6].map(|shift| series.count >> shift).into_iter().chain([1]);
-        let fewer = cuts.filter(|cut| (1..series.count).contains(cut));
-        let mut variants: Vec<_> =
-            fewer.map(|cut| Series { count: series.count - cut, ..series.clone() }).collect();
-        variants
-            .extend(series.prefix.simpler().into_iter().map(|prefix| Series { prefix, ..*series }));
-        variants.extend([
-            Series { first: 0, ..series.clone() },
-            Series { stride: 1, ..series.clone() },
-        ]);
-        [Self::One(series.key(0))].into_iter().chain(variants.into_iter().map(Self::Many)).collect()
+    pub(crate) fn count(&self) -> u64 {
+        if let Self::Many(series) = self { series.count.into() } else { 1 }
     }
 
-    pub(super) fn parse(words: &mut Words<'_>, many: bool) -> Result<Self, SyntaxError> {
-        let prefix = Blob::parse(words)?;
-        if !many {
-            return Ok(Self::One(prefix));
+    /// About how long each is.
+    pub(crate) fn key_bytes(&self) -> usize {
+        let (Self::One(key) | Self::Many(Series { prefix: key, .. })) = self;
+        key.len()
+    }
+
+    /// Calls `write` with each key and `value`. In a series each value starts with its row's number,
+    /// so that rows which change places are noticed, and in a repeat it ends with the `round`.
+    pub(crate) fn each_row(
+        &self,
+        value: Option<&Blob>,
+        round: u32,
+        mut write: impl FnMut(&[u8], Option<&[u8]>) -> crate::Result<()>,
+    ) -> crate::Result<()> {
+        let mut value = value.map(Blob::to_vec);
+        let end = value.iter_mut().flatten().rev();
+        end.zip(round.to_le_bytes()).for_each(|(byte, stamp)| *byte ^= stamp);
+        let series = match self {
+            Self::One(key) => return write(&key.to_vec(), value.as_deref()),
+            Self::Many(series) => series,
+        };
+        let mut key = series.prefix.to_vec();
+        for suffix in (0..series.count).map(|index| series.suffix(index)) {
+            beat();
+            key.truncate(series.prefix.len());
+            key.extend(suffix);
+            let start = value.iter_mut().flatten();
+            start.zip(suffix.iter().rev()).for_each(|(byte, number)| *byte = *number);
+            write(&key, value.as_deref())?;
         }
-        let mut field = |name| words.expect(name).and_then(|()| words.number(name, 0..=u16::MAX));
-        Ok(Self::Many(Series {
-            prefix,
-            first: field("first")?,
-            count: field("count")?,
-            stride: field("stride")?,
-        }))
+        Ok(())
+    }
+
+    pub(crate) fn simpler(&self) -> Vec<Self> {
+        match self {
+            Self::One(key) => key.simpler().into_iter().map(Self::One).collect(),
+            Self::Many(series) => [Self::One(series.key(0))]
+                .into_iter()
+                .chain(series.simpler().map(Self::Many))
+                .collect(),
+        }
+    }
+
+    pub(crate) fn parse(words: &mut Words<'_>, many: bool) -> Result<Self, SyntaxError> {
+        if many { Series::parse(words).map(Self::Many) } else { Blob::parse(words).map(Self::One) }
+    }
+
+    /// What follows the verb of a step that names these.
+    pub(crate) fn verb_ending(&self) -> &'static str {
+        if matches!(self, Self::Many(_)) { "-many" } else { "" }
+    }
+}
+
+impl Display for Keys {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::One(key) => key.fmt(f),
+            Self::Many(series) => series.fmt(f),
+        }
+    }
+}
+
+impl Display for Series {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { prefix, first, count, stride } = self;
+        write!(f, "{prefix} first {first} count {count} stride {stride}")
     }
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Range {
-    pub(super) start: Bound<Blob>,
-    pub(super) end: Bound<Blob>,
+    pub(crate) start: Bound<Blob>,
+    pub(crate) end: Bound<Blob>,
 }
 
 impl Range {
+    pub(crate) const ALL: Self = Self { start: Bound::Unbounded, end: Bound::Unbounded };
+
     /// Calls `call` with the bounds spelled out.
-    pub(super) fn with_scan<T>(&self, reverse: bool, call: impl FnOnce(Scan<'_>) -> T) -> T {
+    pub(crate) fn with_scan<T>(&self, reverse: bool, call: impl FnOnce(Scan<'_>) -> T) -> T {
         let [start, end] = [&self.start, &self.end].map(|bound| bound.as_ref().map(Blob::to_vec));
         let [start, end] = [&start, &end].map(|bound| bound.as_ref().map(Vec::as_slice));
         call(Scan { start, end, reverse })
     }
 
-    pub(super) fn simpler(&self) -> impl Iterator<Item = Self> {
+    pub(crate) fn simpler(&self) -> impl Iterator<Item = Self> {
         let starts = looser(&self.start).map(|start| Self { start, end: self.end.clone() });
         starts.chain(looser(&self.end).map(|end| Self { start: self.start.clone(), end }))
     }
 
-    pub(super) fn parse(words: &mut Words<'_>) -> Result<Self, SyntaxError> {
+    pub(crate) fn parse(words: &mut Words<'_>) -> Result<Self, SyntaxError> {
         Ok(Self { start: parse_bound(words, START_WORDS)?, end: parse_bound(words, END_WORDS)? })
     }
 }

@@ -4,11 +4,13 @@
 mod capabilities;
 mod engine;
 mod generate;
-mod keys;
+mod giant;
+pub(crate) mod keys;
 mod probe;
 mod reads;
 mod rows;
 mod savepoints;
+mod space;
 mod step;
 mod subject;
 mod text;

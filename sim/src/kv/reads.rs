@@ -7,6 +7,7 @@ use shakedown_model::Tables;
 use super::rows::{ROW_OVERHEAD_BYTES, Rows, show};
 use super::subject::Subject;
 use super::{Engine, Reader, Scan, Table, probe};
+use crate::case::Size;
 use crate::{Context, Error, Result};
 
 /// Stops a scan that goes round in circles before it fills the memory.
@@ -106,6 +107,7 @@ impl<E: Engine> Subject<E> {
             };
             rows.compare(what, expected.into_iter())?;
         }
+        self.probes.add(probe::HUGE_TABLE, (rows.len() > Size::Huge.bound() as usize).into());
         context.answer(rows.bytes());
         Ok(())
     }
@@ -122,12 +124,25 @@ impl<E: Engine> Subject<E> {
         Ok(())
     }
 
-    /// Reads everything first, to see that nothing under the reader was reused while it lived.
+    /// Reads everything first, to see that nothing under the reader was reused while it lived, and
+    /// through the other readers afterwards, to see that its end freed nothing of theirs.
     pub(super) fn end_read(&mut self, context: &mut Context<Tables>, reader: Reader) -> Result<()> {
-        for table in self.tables.clone() {
-            self.scan(context, Some(reader), table, Scan::ALL, usize::MAX)?;
+        self.read_through(context, reader)?;
+        if self.readers.remove(&reader).is_some() {
+            self.engine.end_read(reader)?;
+            self.reread(context)?;
         }
-        self.readers.remove(&reader).map_or(Ok(()), |_| self.engine.end_read(reader))
+        Ok(())
+    }
+
+    /// Reads everything through every reader.
+    pub(super) fn reread(&mut self, context: &mut Context<Tables>) -> Result<()> {
+        Reader::ALL.into_iter().try_for_each(|reader| self.read_through(context, reader))
+    }
+
+    fn read_through(&mut self, context: &mut Context<Tables>, reader: Reader) -> Result<()> {
+        let mut tables = self.tables.clone().into_iter();
+        tables.try_for_each(|table| self.scan(context, Some(reader), table, Scan::ALL, usize::MAX))
     }
 
     /// Reads all that the transaction, or else the last commit, holds.

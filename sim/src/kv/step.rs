@@ -2,7 +2,7 @@
 //!
 //! Any sequence of them can run: a step that finds nothing to act on does nothing.
 
-use super::keys::{Keys, Range};
+use super::keys::{Keys, Range, Series};
 use super::{Capabilities, Reader, Savepoint, SavepointScope, Table, TableChanges};
 use crate::{Blob, Durability};
 
@@ -13,6 +13,12 @@ pub(crate) enum Step {
         table: Table,
         keys: Keys,
         value: Option<Blob>,
+    },
+    /// Commits the same rows again and again, to see the files level off.
+    Overwrite {
+        table: Table,
+        series: Series,
+        value: Blob,
     },
     DeleteRange {
         table: Table,
@@ -54,7 +60,7 @@ impl Step {
     /// Whether it does nothing inside a transaction.
     pub(super) fn needs_no_transaction(&self, capabilities: Capabilities) -> bool {
         match self {
-            Self::Checkpoint | Self::Compact | Self::Check => true,
+            Self::Checkpoint | Self::Compact | Self::Check | Self::Overwrite { .. } => true,
             Self::Table(_) => capabilities.tables == Some(TableChanges::Immediate),
             Self::Savepoint(_) => capabilities.savepoints == Some(SavepointScope::Database),
             _ => false,
@@ -82,6 +88,12 @@ impl Step {
                 );
                 variants.extend(values.map(|value| write(table, keys.clone(), Some(value))));
                 variants.push(write(Table(0), keys, value));
+            }
+            Self::Overwrite { table, series, value } => {
+                let overwrite = |series, value| Self::Overwrite { table, series, value };
+                variants.extend(series.simpler().map(|series| overwrite(series, value.clone())));
+                variants
+                    .extend(value.simpler().into_iter().map(|it| overwrite(series.clone(), it)));
             }
             Self::DeleteRange { table, range } => {
                 variants.extend(range.simpler().map(|range| Self::DeleteRange { table, range }));

@@ -5,9 +5,10 @@ use std::collections::BTreeMap;
 use shakedown_model::Tables;
 
 use super::savepoints::Held;
+use super::space::Footprint;
 use super::step::TableChange;
 use super::{Capabilities, Engine, Reader, Table, TableChanges, probe};
-use crate::{Context, Durability, Environment, Probes, Result};
+use crate::{Context, Durability, Environment, ErrorKind, Probes, Result};
 
 pub(crate) struct Subject<E> {
     pub(super) engine: E,
@@ -20,11 +21,13 @@ pub(crate) struct Subject<E> {
     pub(super) savepoints: Vec<Held>,
     /// What each reader should see.
     pub(super) readers: BTreeMap<Reader, Tables>,
+    pub(super) footprint: Footprint,
 }
 
 impl<E: Engine> Subject<E> {
     pub(super) fn open(environment: &Environment<'_>, capabilities: Capabilities) -> Result<Self> {
         Ok(Self {
+            footprint: Footprint::new(environment),
             engine: E::open(environment)?,
             capabilities,
             tables: Table::all(environment.options).collect(),
@@ -44,6 +47,7 @@ impl<E: Engine> Subject<E> {
                     self.change_table(context, TableChange::Create(table))?;
                 }
             }
+            self.footprint.written();
             self.engine.begin()?;
         }
         Ok((&mut self.engine, self.transaction.get_or_insert_with(|| context.model().clone())))
@@ -86,18 +90,44 @@ impl<E: Engine> Subject<E> {
         self.end_savepoints(|_| true)
     }
 
-    pub(super) fn compact(&mut self) -> Result<()> {
-        self.maintain(E::compact).inspect(|()| self.probes.hit(probe::COMPACTED))
+    pub(super) fn close(mut self, context: &mut Context<Tables>) -> Result<()> {
+        self.end_everything()?;
+        let close = || self.engine.close();
+        if self.capabilities.durable_close { context.flush(close) } else { close() }?;
+        match self.capabilities.compaction_never_grows {
+            true => self.footprint.require_no_growth(&self.probes),
+            false => Ok(()),
+        }
     }
 
-    pub(super) fn check(&mut self) -> Result<()> {
-        self.maintain(E::check)
+    pub(super) fn compact(&mut self, context: &mut Context<Tables>) -> Result<()> {
+        if self.maintain(context, E::compact)? {
+            self.probes.hit(probe::COMPACTED);
+            self.footprint.compacted();
+        }
+        Ok(())
     }
 
-    fn maintain(&mut self, call: fn(&mut E) -> Result<()>) -> Result<()> {
-        if self.capabilities.exclusive_maintenance {
+    /// False if it was rightly refused. Either way, the readers must see what they saw.
+    pub(super) fn maintain(
+        &mut self,
+        context: &mut Context<Tables>,
+        call: fn(&mut E) -> Result<()>,
+    ) -> Result<bool> {
+        if self.capabilities.clears_for_maintenance() {
             self.end_everything()?;
         }
-        call(&mut self.engine)
+        let is_busy = !self.readers.is_empty() || !self.savepoints.is_empty();
+        let may_refuse = is_busy && self.capabilities.refuses_maintenance;
+        let done = match call(&mut self.engine) {
+            Err(error) if may_refuse && error.kind() == ErrorKind::Busy => {
+                self.probes.hit(probe::MAINTENANCE_REFUSED);
+                self.contents()?
+                    .compare("refused maintenance changed the rows", context.model())?;
+                false
+            }
+            result => result.map(|()| true)?,
+        };
+        self.reread(context).map(|()| done)
     }
 }

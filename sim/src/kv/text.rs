@@ -4,6 +4,7 @@
 //! put t0 "key" fill(5000,7)       delete t0 "key"       get t0 "key"
 //! put-many t0 "prefix" first 0 count 500 stride 1 fill(20,3)
 //! delete-many t0 "prefix" first 0 count 250 stride 2
+//! overwrite t0 "prefix" first 0 count 8 stride 1 fill(900,3)
 //! scan t0 from "a" before "b" reverse limit 10           delete-range t0 after "a"
 //! create-table t0       drop-table t0                    rename-table t0 t1
 //! savepoint s0          restore s0                       release s0
@@ -40,6 +41,11 @@ impl Step {
                 table: table(words)?,
                 keys: Keys::parse(words, verb.ends_with("many"))?,
                 value: verb.starts_with("put").then(|| Blob::parse(words)).transpose()?,
+            },
+            "overwrite" => Self::Overwrite {
+                table: table(words)?,
+                series: Series::parse(words)?,
+                value: Blob::parse(words)?,
             },
             "delete-range" => {
                 Self::DeleteRange { table: table(words)?, range: Range::parse(words)? }
@@ -88,6 +94,9 @@ impl Step {
             | Self::EndRead(_)
             | Self::Get { reader: Some(_), .. }
             | Self::Scan { reader: Some(_), .. } => (capabilities.readers, "readers"),
+            Self::Overwrite { .. } => {
+                (capabilities.levels_off_after_bytes.is_some(), "that its files level off")
+            }
             Self::Checkpoint => (capabilities.checkpoints.is_some(), "checkpoints"),
             Self::Compact => (capabilities.compaction, "compaction"),
             _ => return Ok(self),
@@ -105,15 +114,12 @@ impl Display for Step {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Write { table, keys, value } => {
-                let (verb, table) = (if value.is_some() { "put" } else { "delete" }, table.name());
-                match keys {
-                    Keys::One(key) => write!(f, "{verb} {table} {key}")?,
-                    Keys::Many(Series { prefix, first, count, stride }) => {
-                        write!(f, "{verb}-many {table} {prefix}")?;
-                        write!(f, " first {first} count {count} stride {stride}")?;
-                    }
-                }
+                let verb = if value.is_some() { "put" } else { "delete" };
+                write!(f, "{verb}{} {} {keys}", keys.verb_ending(), table.name())?;
                 value.iter().try_for_each(|value| write!(f, " {value}"))
+            }
+            Self::Overwrite { table, series, value } => {
+                write!(f, "overwrite {} {series} {value}", table.name())
             }
             Self::DeleteRange { table, range } => write!(f, "delete-range {}{range}", table.name()),
             Self::Get { table, key, reader } => {

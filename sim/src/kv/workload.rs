@@ -6,12 +6,13 @@ use arbitrary::Unstructured;
 use shakedown_model::Tables;
 
 use super::engine::{TABLE_COUNTS, TABLES_SETTING};
-use super::keys::Keys;
+use super::giant::Script;
 use super::reads::Contents;
 use super::rows::ROW_OVERHEAD_BYTES;
 use super::step::Step;
 use super::subject::Subject;
-use super::{Capabilities, Engine, Table, generate, probe};
+use super::{Capabilities, Engine, Table, generate, probe, space};
+use crate::case::{Action, Giants, Size};
 use crate::{
     Blob, Context, Durability, Environment, Options, Profile, Result, SyntaxError, Words, Workload,
 };
@@ -80,6 +81,9 @@ impl<E: Engine> Workload for KeyValue<E> {
             Step::Write { table, ref keys, ref value } => {
                 subject.write(context, table, keys, value.as_ref())
             }
+            Step::Overwrite { table, ref series, ref value } => {
+                subject.overwrite_steadily(context, table, series, value)
+            }
             Step::DeleteRange { table, ref range } => {
                 range.with_scan(false, |range| subject.delete_range(context, table, range))
             }
@@ -102,8 +106,8 @@ impl<E: Engine> Workload for KeyValue<E> {
                 context.flush(|| subject.engine.checkpoint())
             }
             Step::Checkpoint => subject.engine.checkpoint(),
-            Step::Compact => subject.compact(),
-            Step::Check => subject.check(),
+            Step::Compact => subject.compact(context),
+            Step::Check => subject.maintain(context, E::check).map(drop),
         }
     }
 
@@ -115,14 +119,12 @@ impl<E: Engine> Workload for KeyValue<E> {
         contents.compare("the first row that differs", model)
     }
 
-    fn close(&self, mut subject: Subject<E>, context: &mut Context<Tables>) -> Result<()> {
-        subject.end_everything()?;
-        let close = || subject.engine.close();
-        if self.capabilities.durable_close { context.flush(close) } else { close() }
+    fn close(&self, subject: Subject<E>, context: &mut Context<Tables>) -> Result<()> {
+        subject.close(context)
     }
 
     fn check(&self, subject: &mut Subject<E>) -> Result<()> {
-        subject.check()
+        subject.engine.check()
     }
 
     fn roll_back(&self, subject: &mut Subject<E>) -> Result<()> {
@@ -131,6 +133,14 @@ impl<E: Engine> Workload for KeyValue<E> {
 
     fn forget_volatile(&self, model: &mut Tables) {
         model.forget_volatile();
+    }
+
+    fn generate_after_crash(
+        &self,
+        _: &Tables,
+        u: &mut Unstructured<'_>,
+    ) -> arbitrary::Result<Vec<Step>> {
+        Script::new(u, &self.tables, self.capabilities)?.after_crash()
     }
 
     fn simpler_steps(&self, step: &Step) -> Vec<Step> {
@@ -146,12 +156,30 @@ impl<E: Engine> Workload for KeyValue<E> {
     }
 
     fn step_bytes(&self, step: &Step) -> u64 {
-        let Step::Write { keys, value, .. } = step else { return 0 };
-        let (key, count) = match keys {
-            Keys::One(key) => (key, 1),
-            Keys::Many(series) => (&series.prefix, series.count),
+        let (row_bytes, rows) = match step {
+            Step::Write { keys, value, .. } => {
+                (keys.key_bytes() + value.as_ref().map_or(0, Blob::len), keys.count())
+            }
+            Step::Overwrite { series, value, .. } => {
+                let warm_up_bytes = self.capabilities.levels_off_after_bytes.unwrap_or(0);
+                let rounds = space::rounds(warm_up_bytes, series, value);
+                (series.prefix.len() + value.len(), rounds * u64::from(series.count))
+            }
+            _ => return 0,
         };
-        (key.len() + value.as_ref().map_or(0, Blob::len) + ROW_OVERHEAD_BYTES) as u64
-            * u64::from(count)
+        (row_bytes + ROW_OVERHEAD_BYTES) as u64 * rows
+    }
+}
+
+impl<E: Engine> Giants<Self> for KeyValue<E> {
+    const EVERY: Option<[u64; 2]> = Some([19, 251]);
+
+    fn giant(
+        workload: &Self,
+        u: &mut Unstructured<'_>,
+        size: Size,
+        turn: u64,
+    ) -> arbitrary::Result<Vec<Action<Step>>> {
+        Script::new(u, &workload.tables, workload.capabilities)?.giant(size, turn)
     }
 }

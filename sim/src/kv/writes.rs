@@ -44,23 +44,8 @@ impl<E: Engine> Subject<E> {
         value: Option<&Blob>,
     ) -> Result<()> {
         let mut writer = self.writer(context, table)?;
-        let mut value = value.map(Blob::to_vec);
-        let series = match keys {
-            Keys::One(key) => return writer.write(&key.to_vec(), value.as_deref()),
-            Keys::Many(series) => series,
-        };
-        context.count_operations(series.count.into());
-        let mut key = series.prefix.to_vec();
-        for suffix in (0..series.count).map(|index| series.suffix(index)) {
-            key.truncate(series.prefix.len());
-            key.extend(suffix);
-            // Each row's value starts with its number, so that rows which change places are
-            // noticed.
-            let start = value.iter_mut().flatten();
-            start.zip(suffix.iter().rev()).for_each(|(byte, number)| *byte = *number);
-            writer.write(&key, value.as_deref())?;
-        }
-        Ok(())
+        context.count_operations(keys.count());
+        keys.each_row(value, context.round, |key, value| writer.write(key, value))
     }
 
     pub(super) fn delete_range(
@@ -94,6 +79,7 @@ impl<E: Engine> Subject<E> {
             }
             _ => return Ok(()),
         };
+        self.footprint.written();
         let mut next = self.view(context).clone();
         let had_rows = next.range(table.index(), Scan::ALL.start, Scan::ALL.end).next().is_some();
         match change {

@@ -5,7 +5,7 @@ use maud::{Markup, PreEscaped, html};
 use super::text::{clip, clip_start, count};
 use super::{Drawing, chain};
 use crate::Failure;
-use crate::case::numbered_steps;
+use crate::case::{is_fault, numbered_steps};
 
 /// How every report starts, which tells it from a user's file.
 pub(crate) const MARK: &str = "<!DOCTYPE html><!-- shakedown report -->";
@@ -80,7 +80,7 @@ fn steps(case: &str) -> Markup {
     let lines: Vec<_> = numbered_steps(case).collect();
     let step_of = |line: usize| lines[..=line].iter().rposition(|(number, _)| number.is_some());
     let recent = lines.len().saturating_sub(RECENT_LINES);
-    let faults = (0..recent).rev().filter(|&line| lines[line].0.is_none()).take(EARLIER_FAULTS);
+    let faults = (0..recent).rev().filter(|&line| is_fault(lines[line].1)).take(EARLIER_FAULTS);
     let mut shown: Vec<_> = faults.chain(recent..lines.len()).collect();
     shown.extend(shown.clone().into_iter().filter_map(step_of));
     shown.sort_unstable();
@@ -92,7 +92,7 @@ fn steps(case: &str) -> Markup {
             @let skipped = line - std::mem::replace(&mut next, line + 1);
             @if skipped > 0 { tr { td {} td.aside { "⋯ " (count(skipped, "line")) } } }
             @let (number, text) = lines[line];
-            tr.fault[number.is_none()] {
+            tr.fault[is_fault(text)] {
                 td.aside { @if let Some(number) = number { (number) } }
                 td.code { (clip(text, MAX_LINE_CHARS)) }
             }

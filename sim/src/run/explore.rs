@@ -9,7 +9,7 @@ use super::finding::Halt;
 use super::probe;
 use super::session::{Session, Task};
 use crate::Workload;
-use crate::case::{Case, Explore, draw_rot};
+use crate::case::{Action, Entry, Explore, draw_rot};
 use crate::crash::{Image, Lost, Medium, Sampler};
 use crate::dice::Dice;
 use crate::digest::Digest;
@@ -25,6 +25,10 @@ const NESTED_STATES: usize = 2;
 /// One crash state in this many is opened again with rot. Rot in the case itself often ends it, so
 /// it can be tried only once, and seldom meets a recovery.
 const ROT_ODDS: u64 = 4;
+/// One crash state in this many is written to once it has passed.
+const WRITE_ON_ODDS: u64 = 16;
+/// More than the steps after a crash consume.
+const WRITE_ON_BYTES: usize = 512;
 /// The I/O that a crash point may spend on each state it was asked for, so that large databases get
 /// fewer.
 const WORK_PER_STATE: u64 = 512 << 10;
@@ -47,15 +51,10 @@ struct State<'a> {
 }
 
 impl Explorer {
-    pub(super) fn new<S>(case: &Case<S>) -> Self {
-        let dice = Dice::new(case.explore.map_or(0, |explore| explore.seed));
-        Self {
-            settings: case.explore,
-            dice,
-            seen: HashMap::new(),
-            work: 0,
-            digest: Digest::default(),
-        }
+    /// With no settings it explores nothing.
+    pub(super) fn new(settings: Option<Explore>) -> Self {
+        let dice = Dice::new(settings.map_or(0, |explore| explore.seed));
+        Self { settings, dice, seen: HashMap::new(), work: 0, digest: Digest::default() }
     }
 
     pub(super) fn crash_states(&self) -> u64 {
@@ -166,7 +165,12 @@ impl Explorer {
         depth: u32,
     ) -> Result<u64, Halt> {
         let mut fork = session.fork(&point.medium, lost.clone(), Medium::new(image.clone()));
-        if let Err(Halt::Found(mut finding)) = fork.perform(Task::Recover, faults, self, depth) {
+        let mut outcome = fork.perform(Task::Recover, faults, self, depth);
+        let work = fork.process.disk.work();
+        if outcome.is_ok() && faults.is_empty() && self.dice.one_in(WRITE_ON_ODDS) {
+            outcome = self.write_on(&mut fork);
+        }
+        if let Err(Halt::Found(mut finding)) = outcome {
             let crash =
                 Fault::Crash { before: point.before, loss: Some(Loss::Listed(lost.clone())) };
             finding.crashes.splice(0..0, [&[crash], faults].concat());
@@ -174,6 +178,33 @@ impl Explorer {
             return Err(Halt::Found(finding));
         }
         self.digest.number(fork.process.digest());
-        Ok(fork.process.disk.work())
+        Ok(work)
+    }
+
+    /// Runs the workload's steps for after a crash in `fork`, and then reopens or crashes it.
+    fn write_on<W: Workload>(&mut self, fork: &mut Session<'_, W>) -> Result<(), Halt> {
+        let (plan, bytes) = (fork.process.plan, self.dice.bytes(WRITE_ON_BYTES));
+        let model = &fork.process.context.model;
+        let steps = plan.workload.generate_after_crash(model, &mut Unstructured::new(&bytes));
+        let mut entries: Vec<Entry<_>> =
+            steps.into_iter().flatten().map(|step| Action::Step(step).into()).collect();
+        let Some(last) = entries.last_mut() else { return Ok(()) };
+        if self.dice.one_in(2) {
+            last.faults.push(Fault::Crash { before: None, loss: Some(Loss::All) });
+        } else {
+            entries.push(Action::Open.into());
+        }
+        plan.probes.hit(probe::WRITTEN_ON);
+        for (index, entry) in entries.iter().enumerate() {
+            fork.process.incidents.step += 1;
+            // The states that it shows are numbered apart from those of the main timeline.
+            let outcome = fork.run(entry, &mut Self::new(None), 0, &mut 0);
+            if let Err(Halt::Found(mut finding)) = outcome {
+                finding.sequel = entries[..=index].iter().map(Entry::to_string).collect();
+                return Err(Halt::Found(finding));
+            }
+            outcome?;
+        }
+        Ok(())
     }
 }

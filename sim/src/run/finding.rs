@@ -36,6 +36,8 @@ pub(super) struct Finding {
     pub(super) chain: Option<Box<Chain>>,
     /// The explored crashes and rot that led here, which the case does not list yet.
     pub(super) crashes: Vec<Fault>,
+    /// The lines of the steps that were run after those.
+    pub(super) sequel: String,
     pub(super) notes: Vec<String>,
 }
 
@@ -48,6 +50,7 @@ impl Finding {
             difference: None,
             chain: None,
             crashes: Vec::new(),
+            sequel: String::new(),
             notes: Vec::new(),
         }
     }

@@ -20,11 +20,16 @@ pub(crate) fn heartbeat() -> u64 {
     CALLS.load(Ordering::Relaxed)
 }
 
+/// Shows that a step of many calls has made one more.
+pub(crate) fn beat() {
+    CALLS.fetch_add(1, Ordering::Relaxed);
+}
+
 /// Makes `call`, and turns a panic into a finding instead of printing it.
 pub(super) fn guard<T>(call: impl FnOnce() -> T) -> Result<T, Box<Finding>> {
     static HOOK: Once = Once::new();
     HOOK.call_once(install_hook);
-    CALLS.fetch_add(1, Ordering::Relaxed);
+    beat();
     GUARDED.set(true);
     let result = panic::catch_unwind(AssertUnwindSafe(call));
     GUARDED.set(false);

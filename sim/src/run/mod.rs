@@ -10,12 +10,12 @@ pub(crate) mod probe;
 mod process;
 mod session;
 
-pub(crate) use guard::heartbeat;
+pub(crate) use guard::{beat, heartbeat};
 
 use self::explore::Explorer;
 use self::finding::{Finding, Halt};
 use self::process::Process;
-use self::session::{Session, Task};
+use self::session::Session;
 use crate::case::{Action, Case};
 use crate::disk::record::Recorder;
 use crate::fault::{Fault, Loss};
@@ -57,7 +57,7 @@ fn run_once<W: Workload>(
     recorder: &mut Option<Box<Recorder>>,
 ) -> Outcome {
     let plan = Plan { workload: W::new(&case.options), case, profile, probes: Probes::default() };
-    let (mut session, mut explorer) = (Session::new(&plan), Explorer::new(case));
+    let (mut session, mut explorer) = (Session::new(&plan), Explorer::new(case.explore));
     session.process.disk.swap_recorder(recorder.take());
     let mut at = Position::default();
     let failure = match run_entries(&mut session, &mut explorer, &mut at) {
@@ -95,29 +95,13 @@ fn run_entries<W: Workload>(
 ) -> Result<(), Halt> {
     let entries = &session.process.plan.case.entries;
     if !matches!(entries.first().map(|entry| &entry.action), Some(Action::Open)) {
-        session.perform(Task::Reopen, &[], explorer, 0)?;
+        session.run(&Action::Open.into(), explorer, 0, &mut 0)?;
     }
     for (index, entry) in entries.iter().enumerate() {
         *at = Position { entry: index, faults: 0 };
         session.process.incidents.step = index + 1;
-        session.process.context.operations += 1;
         let depth = explorer.depth_for(index);
-        let mut task = match &entry.action {
-            Action::Open => Task::Reopen,
-            Action::Step(step) => Task::Step(step),
-        };
-        let mut groups = entry.faults.split_inclusive(Fault::is_crash);
-        loop {
-            let faults = groups.next().unwrap_or_default();
-            let crashes = faults.last().is_some_and(Fault::is_crash);
-            at.faults += faults.len() - usize::from(crashes);
-            session.perform(task, faults, explorer, depth)?;
-            if !crashes {
-                break;
-            }
-            at.faults += 1;
-            task = Task::Recover;
-        }
+        session.run(entry, explorer, depth, &mut at.faults)?;
     }
     session.process.finish()
 }
@@ -149,6 +133,6 @@ fn pin<W: Workload>(finding: Finding, at: Position, process: &Process<'_, W>) ->
         actual,
         notes,
         chain: finding.chain,
-        ..Failure::new(finding.signature, finding.message, case.to_string())
+        ..Failure::new(finding.signature, finding.message, format!("{case}{}", finding.sequel))
     }
 }

@@ -16,7 +16,15 @@ pub(super) const UNCERTAIN_LOST: &str = "uncertain-commit-lost";
 pub(super) const FAILED_STEP: &str = "step-failed";
 pub(super) const FAILED_OPEN: &str = "open-failed";
 pub(super) const USED_AFTER_FULL: &str = "used-after-full";
+pub(super) const LONG_LIFE: &str = "long-life";
+pub(super) const WRITTEN_ON: &str = "crash-state-written-on";
 pub(super) const CORRUPTION_REPORTED: &str = "corruption-reported";
+
+/// Declares the probe of a workload that implements
+/// [`generate_after_crash`](crate::Workload::generate_after_crash).
+pub(crate) fn writes_on(profile: Profile) -> Profile {
+    profile.probe_needing(WRITTEN_ON, &[PowerLoss, TornSector, GarbageSector])
+}
 
 /// The probes that a long run with `faults` should reach.
 pub(crate) fn reachable(profile: &Profile, faults: Faults) -> Vec<&'static str> {
@@ -35,6 +43,9 @@ pub(crate) fn reachable(profile: &Profile, faults: Faults) -> Vec<&'static str> 
                 .map(|name| (name, Faults::of(&[IoError, SyncError, DiskFull]))),
         );
         probes.push((CORRUPTION_REPORTED, Faults::of(&[BitRot])));
+    }
+    if profile.giants {
+        probes.push((LONG_LIFE, Faults::NONE));
     }
     if !profile.needs_reopen_after_full {
         probes.push((USED_AFTER_FULL, Faults::of(&[DiskFull])));

@@ -146,6 +146,7 @@ impl<'a, W: Workload> Process<'a, W> {
                 options: &self.plan.case.options,
                 probes: &self.plan.probes,
                 earlier_opens: self.opens,
+                at_rest: self.opens > 0 && self.life.last_stop() == Stop::Clean,
             };
             self.opens += 1;
             match guard(|| self.plan.workload.open(&environment))? {

@@ -9,11 +9,15 @@ use super::life::Stop;
 use super::process::Process;
 use super::{Plan, probe};
 use crate::Workload;
+use crate::case::{Action, Entry};
 use crate::crash::{Lost, Medium, Sampler};
 use crate::dice::Dice;
 use crate::disk::record::Op;
 use crate::disk::{Aftermath, CrashPoint};
 use crate::fault::{Fault, Loss};
+
+/// Nearly 2⁸.
+const LONG_LIFE_ROUNDS: u32 = 200;
 
 pub(super) enum Task<'a, S> {
     Step(&'a S),
@@ -39,6 +43,59 @@ impl<'a, W: Workload> Session<'a, W> {
         let mut fork = Self { process: self.process.fork(), image: None };
         fork.lose_power(medium.clone(), lost, survivor);
         fork
+    }
+
+    /// Runs an entry, and the recovery from each crash that it lists. `struck` counts the faults
+    /// that have had their chance. Of a repeat, only the last action meets faults or is explored.
+    pub(super) fn run(
+        &mut self,
+        entry: &Entry<W::Step>,
+        explorer: &mut Explorer,
+        depth: u32,
+        struck: &mut usize,
+    ) -> Result<(), Halt> {
+        let (body, rounds) = match &entry.action {
+            Action::Repeat(times, body) => (&body[..], 1..=*times),
+            action => (action.body(), 0..=0),
+        };
+        let mut actions =
+            rounds.flat_map(|round| body.iter().map(move |it| (round, it))).peekable();
+        while let Some((round, action)) = actions.next() {
+            self.process.context.round = round;
+            self.process.context.operations += 1;
+            let task = action.step().map_or(Task::Reopen, Task::Step);
+            match actions.peek() {
+                Some(_) => self.perform(task, &[], explorer, 0)?,
+                None => {
+                    self.perform_through_crashes(task, &entry.faults, explorer, depth, struck)?
+                }
+            }
+        }
+        let long = matches!(entry.action, Action::Repeat(times, _) if times > LONG_LIFE_ROUNDS);
+        self.process.plan.probes.add(probe::LONG_LIFE, long.into());
+        Ok(())
+    }
+
+    fn perform_through_crashes(
+        &mut self,
+        mut task: Task<'_, W::Step>,
+        faults: &[Fault],
+        explorer: &mut Explorer,
+        depth: u32,
+        struck: &mut usize,
+    ) -> Result<(), Halt> {
+        let mut groups = faults.split_inclusive(Fault::is_crash);
+        loop {
+            let faults = groups.next().unwrap_or_default();
+            let crashes = faults.last().is_some_and(Fault::is_crash);
+            *struck += faults.len() - usize::from(crashes);
+            self.perform(task, faults, explorer, depth)?;
+            if !crashes {
+                return Ok(());
+            }
+            *struck += 1;
+            task = Task::Recover;
+        }
     }
 
     /// Performs `task` under `faults`, of which only the last may be a crash. Crash states are

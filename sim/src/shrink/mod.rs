@@ -4,6 +4,7 @@
 //! it.
 
 mod passes;
+mod repeats;
 
 use std::collections::HashSet;
 

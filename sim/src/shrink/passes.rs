@@ -14,7 +14,7 @@ use crate::{Words, Workload};
 /// Bounds the work on one step, should a workload's simpler steps never run out.
 const MAX_EDITS_PER_STEP: usize = 64;
 
-/// An entry, and one of its faults.
+/// An entry, and one of its faults or of the steps in its body.
 type Place = (usize, usize);
 
 fn losses<S>(case: &mut Case<S>, (entry, fault): Place) -> Option<&mut Vec<Lost>> {
@@ -37,6 +37,7 @@ impl<W: Workload> Shrinker<'_, W> {
         self.remove_steps();
         self.each_fault(Self::remove_fault);
         self.merge_steps();
+        self.simplify_repeats();
         while self
             .best
             .options
@@ -104,12 +105,15 @@ impl<W: Workload> Shrinker<'_, W> {
 
     fn simplify_steps(&mut self) {
         let workload = W::new(&self.best.options);
-        for index in 0..self.best.entries.len() {
+        let entries = self.best.entries.iter().enumerate();
+        let places =
+            entries.flat_map(|(at, entry)| (0..entry.action.body().len()).map(move |n| (at, n)));
+        for place @ (entry, nth) in places.collect::<Vec<_>>() {
             for _ in 0..MAX_EDITS_PER_STEP {
-                let action = self.best.entries.get(index).map(|entry| entry.action.clone());
-                let Some(Action::Step(step)) = action else { break };
+                let action = self.best.entries.get(entry).and_then(|it| it.action.body().get(nth));
+                let Some(step) = action.and_then(Action::step).cloned() else { break };
                 let mut variants = workload.simpler_steps(&step).into_iter();
-                if !variants.any(|simpler| self.replace_step(&workload, index, &step, simpler)) {
+                if !variants.any(|simpler| self.replace_step(&workload, place, &step, simpler)) {
                     break;
                 }
             }
@@ -118,12 +122,12 @@ impl<W: Workload> Shrinker<'_, W> {
 
     /// A key or a name often matters only by being the same in several steps. So an edit that
     /// changes one word is first tried on every step that has that word.
-    fn replace_step(&mut self, workload: &W, index: usize, old: &W::Step, new: W::Step) -> bool {
+    fn replace_step(&mut self, workload: &W, place: Place, old: &W::Step, new: W::Step) -> bool {
         let (old_text, new_text) = (old.to_string(), new.to_string());
         let everywhere = changed_word(&old_text, &new_text).is_some_and(|(from, to)| {
             self.attempt_with_search(|case| {
-                for entry in &mut case.entries {
-                    let Action::Step(step) = &mut entry.action else { continue };
+                for action in case.entries.iter_mut().flat_map(|entry| entry.action.body_mut()) {
+                    let Action::Step(step) = action else { continue };
                     let text = step.to_string();
                     let words: Vec<_> =
                         text.split(' ').map(|word| if word == from { to } else { word }).collect();
@@ -134,7 +138,9 @@ impl<W: Workload> Shrinker<'_, W> {
             })
         });
         everywhere
-            || self.attempt_with_search(|case| case.entries[index].action = Action::Step(new))
+            || self.attempt_with_search(|case| {
+                case.entries[place.0].action.body_mut()[place.1] = Action::Step(new)
+            })
     }
 
     fn each_fault(&mut self, pass: fn(&mut Self, Place)) {

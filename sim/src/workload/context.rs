@@ -25,12 +25,14 @@ pub struct Context<M> {
     pub(crate) promised: Option<Version>,
     pub(crate) digest: Digest,
     pub(crate) operations: u64,
+    /// The round of the repeat under way, from 1. Zero outside any.
+    pub(crate) round: u32,
 }
 
 impl<M: Clone + PartialEq> Context<M> {
     pub(crate) fn new(model: M) -> Self {
         let history = History::new(model.clone());
-        Self { model, history, promised: None, digest: Digest::default(), operations: 0 }
+        Self { model, history, promised: None, digest: Digest::default(), operations: 0, round: 0 }
     }
 
     /// What the running subject should contain, open transactions aside.

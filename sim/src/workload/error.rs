@@ -24,6 +24,9 @@ pub enum ErrorKind {
     Mismatch,
     /// Anything else. Nothing explains this either.
     Other,
+    /// Maintenance was refused while something is open. See
+    /// [`Capabilities::refuses_maintenance`](crate::kv::Capabilities::refuses_maintenance).
+    Busy,
 }
 
 impl Display for ErrorKind {
@@ -35,6 +38,7 @@ impl Display for ErrorKind {
             Self::TooLarge => "too large",
             Self::Mismatch => "mismatch",
             Self::Other => "error",
+            Self::Busy => "busy",
         })
     }
 }

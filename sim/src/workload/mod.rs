@@ -35,6 +35,8 @@ pub struct Environment<'a> {
     /// How many opens came before this one, across crashes too. Seed salts and nonces from it, so
     /// that they replay exactly and yet never match those that an earlier process left on the disk.
     pub earlier_opens: u32,
+    /// Whether the files are as a clean close left them.
+    pub(crate) at_rest: bool,
 }
 
 /// A subject, a model of it, and steps that drive both. One value serves one case.
@@ -109,6 +111,17 @@ pub trait Workload: Sized + 'static {
 
     /// Takes out of a model whatever no reopen keeps, such as the rows of volatile tables.
     fn forget_volatile(&self, _model: &mut Self::Model) {}
+
+    /// Draws a few steps for a subject that has just recovered to `model`. They run in a share of
+    /// the explored crash states, followed by a reopen or another crash, to show what recovery left
+    /// that reads do not meet. Good ones use names that are free, change rows, and commit.
+    fn generate_after_crash(
+        &self,
+        _model: &Self::Model,
+        _u: &mut Unstructured<'_>,
+    ) -> arbitrary::Result<Vec<Self::Step>> {
+        Ok(Vec::new())
+    }
 
     /// Simpler variants of a step for the shrinker to try, the boldest first.
     fn simpler_steps(&self, _step: &Self::Step) -> Vec<Self::Step> {

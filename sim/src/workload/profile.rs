@@ -28,6 +28,7 @@ pub struct Profile {
     pub(crate) close_reports_errors: bool,
     pub(crate) rot_may_cost_last_commit: bool,
     pub(crate) deterministic: bool,
+    pub(crate) giants: bool,
 }
 
 /// Names appear as words in case files, and the target's also in file names.
@@ -58,6 +59,7 @@ impl Profile {
             close_reports_errors: false,
             rot_may_cost_last_commit: false,
             deterministic: true,
+            giants: true,
         }
     }
 
@@ -115,6 +117,12 @@ impl Profile {
     /// damage to the final record looks like a torn tail.
     pub fn rot_may_cost_last_commit(self) -> Self {
         Self { rot_may_cost_last_commit: true, ..self }
+    }
+
+    /// No seed stands for a giant case or a long life. This is for a subject that cannot hold
+    /// 65,536 rows, or takes far more than ten times as long for ten times the rows.
+    pub fn without_giants(self) -> Self {
+        Self { giants: false, ..self }
     }
 
     /// The subject's writes vary from run to run, as when it iterates over a hash map, so seeds are

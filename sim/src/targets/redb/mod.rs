@@ -33,6 +33,7 @@ fn classify(error: impl Into<redb::Error>) -> Error {
     match error.into() {
         redb::Error::Io(error) => error.into(),
         error if release::is_previous_io(&error) => Error::new(ErrorKind::Io, error),
+        error if release::is_busy(&error) => Error::new(ErrorKind::Busy, error),
         error @ redb::Error::Corrupted(_) => Error::new(ErrorKind::Corrupt, error),
         error @ redb::Error::ValueTooLarge(_) => Error::new(ErrorKind::TooLarge, error),
         error => Error::new(ErrorKind::Other, error),
@@ -82,11 +83,16 @@ impl Engine for Redb {
             .unsynced_commits()
             .checkpoints(Durability::Durable)
             .compaction()
-            .exclusive_maintenance()
+            .compaction_never_grows()
+            .levels_off(0)
             .range_deletes()
             .tables(TableChanges::Transactional)
             .savepoints(SavepointScope::Database)
             .readers();
+        let capabilities = match release::REFUSES_MAINTENANCE {
+            true => capabilities.refuses_maintenance(),
+            false => capabilities.exclusive_maintenance(),
+        };
         if release::RENAMES { capabilities.renames() } else { capabilities }
     }
 

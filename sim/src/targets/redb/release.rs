@@ -13,6 +13,7 @@ use super::classify;
 use super::tables::{Bytes, definition};
 
 pub(super) const RENAMES: bool = true;
+pub(super) const REFUSES_MAINTENANCE: bool = true;
 
 #[derive(Debug)]
 pub(super) struct Backend(pub(super) File);
@@ -45,6 +46,11 @@ pub(super) fn profile(common: Profile) -> Profile {
 
 pub(super) fn is_previous_io(error: &redb::Error) -> bool {
     matches!(error, redb::Error::PreviousIo)
+}
+
+pub(super) fn is_busy(error: &redb::Error) -> bool {
+    use redb::Error::{EphemeralSavepointExists, PersistentSavepointExists, TransactionInProgress};
+    matches!(error, EphemeralSavepointExists | PersistentSavepointExists | TransactionInProgress)
 }
 
 pub(super) fn begin_read(database: &Database) -> Result<ReadTransaction> {

@@ -61,6 +61,8 @@ impl Engine for Kv {
             .checkpoints(Durability::Durable)
             .durable_close()
             .compaction()
+            .compaction_never_grows()
+            .levels_off(options.get("log-bytes"))
             .tables(TableChanges::Immediate)
             .savepoints(SavepointScope::Transaction)
             .readers()

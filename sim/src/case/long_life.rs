@@ -1,0 +1,63 @@
+//! Long lives: a few steps, repeated until whatever counts them has come round.
+//!
+//! A counter that is too narrow does harm only when two of its values collide, so it is the distance
+//! that must be exact. The repeat therefore stops a little short of the bound, and its last rounds
+//! are written out as ordinary steps, whose crash states are all explored.
+
+use std::iter::repeat_n;
+
+use arbitrary::{Result, Unstructured};
+
+use super::{Action, Size};
+use crate::Workload;
+
+/// How far short of the bound a repeat may stop.
+const WINDOW: u32 = 6;
+/// These keep the rest of a long life tiny.
+const MAX_STEPS: usize = 40;
+const MAX_BYTES: u64 = 128 << 10;
+const MAX_BODY_BYTES: u64 = 4 << 10;
+
+/// `body`, as many times as the bound and once more.
+pub(crate) fn around<S: Clone>(
+    u: &mut Unstructured<'_>,
+    size: Size,
+    body: Vec<Action<S>>,
+) -> Result<Vec<Action<S>>> {
+    let short = u.int_in_range(1..=WINDOW)?;
+    let last_rounds = repeat_n(body.clone(), short as usize + 1).flatten();
+    Ok([Action::Repeat(size.bound() - short, body)].into_iter().chain(last_rounds).collect())
+}
+
+/// Makes a long life of any workload, by repeating a few of the first steps of an ordinary case.
+pub(super) fn draw<W: Workload>(
+    workload: &W,
+    u: &mut Unstructured<'_>,
+    may_reopen: bool,
+) -> Result<Vec<Action<W::Step>>> {
+    // Drawn first, since a generator may use up all the bytes.
+    let u_choices = &mut Unstructured::new(u.bytes(16)?);
+    let (mut steps, mut bytes) = (workload.generate(u)?, 0_u64);
+    let is_tiny = |step: &&W::Step| {
+        bytes = bytes.saturating_add(workload.step_bytes(step));
+        bytes <= MAX_BYTES
+    };
+    steps.truncate(steps.iter().take(MAX_STEPS).take_while(is_tiny).count());
+
+    let u = u_choices;
+    let at_io = u.ratio(3, 4)?;
+    let suits = |end: &usize| !at_io || workload.does_io(&steps[end - 1]);
+    let ends: Vec<_> = (1..=steps.len()).filter(suits).collect();
+    let end = *u.choose(&ends).unwrap_or(&steps.len());
+    let chosen = &steps[end.saturating_sub(*u.choose(&[1, 2, 2, 3, 4])?)..end];
+    let cheap = chosen.iter().filter(|step| workload.step_bytes(step) <= MAX_BODY_BYTES);
+    let mut body: Vec<_> = cheap.cloned().map(Action::Step).collect();
+    if may_reopen && (body.is_empty() || u.ratio(1, 8)?) {
+        body.push(Action::Open);
+    }
+    let mut actions: Vec<_> = steps.into_iter().map(Action::Step).collect();
+    if !body.is_empty() {
+        actions.splice(end..end, around(u, Size::Large, body)?);
+    }
+    Ok(actions)
+}

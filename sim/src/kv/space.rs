@@ -1,0 +1,110 @@
+//! The space that an engine's files take, for engines that promise something of it.
+//!
+//! Engines grow their files in large strides and keep logs of a generous size, so no single size
+//! is wrong. What is judged is growth that goes on, and growth that compaction itself causes.
+
+use shakedown_model::Tables;
+
+use super::keys::{Keys, Series};
+use super::subject::Subject;
+use super::{Engine, Table, probe};
+use crate::{Blob, Context, Disk, Durability, Environment, Error, Probes, Result};
+
+/// The warm-up lasts at least this many rounds, so that pages freed late have come back into use.
+const LEAST_WARM_UP_ROUNDS: u64 = 16;
+/// Rows too small to get through the warm-up in this many rounds are not judged.
+const MOST_WARM_UP_ROUNDS: u64 = 128;
+/// What compaction may add for its own bookkeeping, beside an eighth.
+const SLACK_BYTES: u64 = 64 << 10;
+
+/// Follows one process from its open, to see whether it did nothing but compact files at rest.
+/// While it runs, an engine may hold both the old copy and the new.
+pub(super) struct Footprint {
+    disk: Disk,
+    /// The size that a clean close left, until anything is written.
+    at_rest_bytes: Option<u64>,
+    compacted: bool,
+}
+
+impl Footprint {
+    /// Call it before the engine opens.
+    pub(super) fn new(environment: &Environment<'_>) -> Self {
+        let disk = environment.disk.clone();
+        Self { at_rest_bytes: environment.at_rest.then(|| disk.bytes()), disk, compacted: false }
+    }
+
+    pub(super) fn written(&mut self) {
+        self.at_rest_bytes = None;
+    }
+
+    pub(super) fn compacted(&mut self) {
+        self.compacted = true;
+    }
+
+    /// Call it once the engine has closed.
+    pub(super) fn require_no_growth(&self, probes: &Probes) -> Result<()> {
+        let is_fair = self.compacted && !self.disk.trouble().any();
+        let Some(before) = self.at_rest_bytes.filter(|_| is_fair) else { return Ok(()) };
+        probes.hit(probe::COMPACTION_MEASURED);
+        let after = self.disk.bytes();
+        if after <= before + before / 8 + SLACK_BYTES {
+            return Ok(());
+        }
+        let expected = format!("about {before} bytes, as before it, or fewer");
+        Err(Error::mismatch("compaction grew the closed files", expected, format!("{after} bytes")))
+    }
+}
+
+/// How many rounds of overwriting these rows take to write `warm_up_bytes`.
+pub(super) fn warm_up_rounds(warm_up_bytes: u64, series: &Series, value: &Blob) -> u64 {
+    let round_bytes = u64::from(series.count) * (series.prefix.len() + 2 + value.len() / 2) as u64;
+    warm_up_bytes.div_ceil(round_bytes.max(1)).max(LEAST_WARM_UP_ROUNDS)
+}
+
+/// How many rounds there are in all: none, if the rows are too small to be judged.
+pub(super) fn rounds(warm_up_bytes: u64, series: &Series, value: &Blob) -> u64 {
+    let warm_up = warm_up_rounds(warm_up_bytes, series, value);
+    if warm_up <= MOST_WARM_UP_ROUNDS { 8 * warm_up } else { 0 }
+}
+
+impl<E: Engine> Subject<E> {
+    /// Overwrites the same rows for eight times as long as the warm-up. Files that reach a new
+    /// size both in the second quarter of that and in the second half are not levelling off.
+    pub(super) fn overwrite_steadily(
+        &mut self,
+        context: &mut Context<Tables>,
+        table: Table,
+        series: &Series,
+        value: &Blob,
+    ) -> Result<()> {
+        let rounds = rounds(self.capabilities.levels_off_after_bytes.unwrap_or(0), series, value);
+        if rounds == 0 {
+            return Ok(());
+        }
+        // These rightly keep old rows.
+        self.end_everything()?;
+        let (keys, value) = (Keys::Many(series.clone()), value.to_vec());
+        let (mut peaks, mut peak) = (Vec::new(), 0);
+        for round in 1..=rounds {
+            let mut value = value[..value.len() >> (round % 2)].to_vec();
+            value.iter_mut().for_each(|byte| *byte ^= round as u8);
+            self.write(context, table, &keys, Some(&Blob::literal(&value)))?;
+            self.commit(context, Durability::Durable)?;
+            peak = peak.max(self.footprint.disk.bytes());
+            if [8, 4, 2, 1].contains(&(rounds / round)) && rounds % round == 0 {
+                peaks.push(peak);
+            }
+        }
+        // A failed call may have kept the engine from tidying up.
+        if self.footprint.disk.trouble().any() {
+            return Ok(());
+        }
+        self.probes.hit(probe::STEADY_OVERWRITING);
+        if !peaks[1..].is_sorted_by(|earlier, later| earlier < later) {
+            return Ok(());
+        }
+        let actual =
+            format!("{peaks:?} bytes after an eighth, a quarter, half and all of {rounds} commits");
+        Err(Error::mismatch("the files grow under steady overwriting", "a steady size", actual))
+    }
+}
