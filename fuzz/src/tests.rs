@@ -51,7 +51,20 @@ macro_rules! targets {
     };
 }
 
-targets!(cases, chunks, damage, decoding, holes, kv, log, pages, sql, tablespaces, transactions);
+targets!(
+    btree,
+    cases,
+    chunks,
+    damage,
+    decoding,
+    holes,
+    kv,
+    log,
+    pages,
+    sql,
+    tablespaces,
+    transactions
+);
 
 #[test]
 fn no_corpus_or_program_goes_untested() {

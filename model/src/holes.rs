@@ -110,24 +110,22 @@ impl Heap {
 
     /// Makes an interval of this size start at `position`, or with `None` ends the one there.
     fn set(&mut self, position: u64, size: Option<u64>) {
-        for hole in self.holes_around(position) {
-            self.by_size.remove(&hole);
-        }
-        match size {
+        let before = self.live.get_prev(&(position - 1));
+        let from = before.map_or(HEADER_BYTES, |(start, size)| start + size);
+        let to = self.live.get_next(&(position + 1)).map_or(0, |(&start, _)| start);
+        // The holes between those neighbours, with an interval of this size or with none.
+        let holes = |size: Option<u64>| {
+            let gaps = size.map_or([from..to, 0..0], |size| [from..position, position + size..to]);
+            gaps.into_iter()
+                .filter(|gap| !gap.is_empty())
+                .map(|gap| (gap.end - gap.start, gap.start))
+        };
+        let old = match size {
             Some(size) => self.live.insert(position, size),
             None => self.live.remove(&position),
         };
-        self.by_size.extend(self.holes_around(position));
-    }
-
-    /// The size and position of each hole between the intervals before and after `position`.
-    fn holes_around(&self, position: u64) -> impl Iterator<Item = (u64, u64)> + use<> {
-        let hole_after = |from: u64| {
-            let start = self.live.get_prev(&from).map_or(HEADER_BYTES, |(at, size)| at + size);
-            let (&next, _) = self.live.get_next(&start)?;
-            (start < next).then(|| (next - start, start))
-        };
-        [hole_after(position - 1), hole_after(position)].into_iter().flatten()
+        holes(old).for_each(|hole| _ = self.by_size.remove(&hole));
+        self.by_size.extend(holes(size));
     }
 
     fn lists_every_hole(&self) -> bool {

@@ -54,6 +54,11 @@ impl Records {
         self.labels.get(&label).copied()
     }
 
+    /// The label after the highest that has been used.
+    pub fn labels_end(&self) -> u32 {
+        self.labels.get_max().map_or(0, |(label, _)| label.saturating_add(1))
+    }
+
     /// Gives every record and label the id that `new_id` makes of its old one.
     pub fn renumber(&mut self, new_id: impl Fn(u64) -> u64) {
         self.by_id = self.by_id.iter().map(|(id, record)| (new_id(*id), record.clone())).collect();

@@ -4,8 +4,9 @@
 //! has an open transaction. `latest` is always the last committed state.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::RangeInclusive;
 
-use imbl::OrdSet;
+use imbl::{OrdSet, Vector};
 
 use super::key::Key;
 use super::{Database, Error, Object, Result, Table, require};
@@ -23,15 +24,17 @@ pub struct Mark {
     pub(super) locks: OrdSet<Lock>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Transaction {
+    /// How many commits it sees.
+    snapshot: u64,
     pub(super) now: Mark,
     savepoints: Vec<(String, Mark)>,
     pub(super) max_locks: usize,
     /// The lock that it was refused, until it asks for another.
     pub(super) waits_for: Option<Lock>,
     /// The keys of every row that others have committed since it began, before and after.
-    pub(super) missed: BTreeSet<Lock>,
+    pub(super) missed: OrdSet<Lock>,
     /// The tables that were defined since it began.
     redefined: BTreeSet<String>,
 }
@@ -43,22 +46,35 @@ pub(super) struct Given {
     pub(super) row_number: i128,
 }
 
+/// One row that a commit changed, while some transaction does not see that commit.
+#[derive(Clone, Debug)]
+struct Replaced {
+    commit: u64,
+    /// `None` once the table has been redefined, which makes the row useless.
+    table: Option<String>,
+    indexes: usize,
+}
+
 /// The state of a running database that no commit keeps.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Connections {
     pub(super) open: BTreeMap<usize, Transaction>,
     pub(super) given: BTreeMap<String, Given>,
+    commits: u64,
+    /// Oldest first.
+    replaced: Vector<Replaced>,
 }
 
 impl Connections {
     /// Begins a transaction, unless the connection has one.
     pub fn begin(&mut self, connection: usize, latest: &Database) {
         self.open.entry(connection).or_insert_with(|| Transaction {
+            snapshot: self.commits,
             now: Mark { view: latest.clone(), changed: OrdSet::new(), locks: OrdSet::new() },
             savepoints: Vec::new(),
             max_locks: usize::MAX,
             waits_for: None,
-            missed: BTreeSet::new(),
+            missed: OrdSet::new(),
             redefined: BTreeSet::new(),
         });
     }
@@ -66,6 +82,33 @@ impl Connections {
     /// Ends the connection's transaction, if any, with no effect but on the ids it has used up.
     pub fn end(&mut self, connection: usize) {
         self.open.remove(&connection);
+        let seen_by_all = self.open.values().map(|it| it.snapshot).min().unwrap_or(self.commits);
+        while self.replaced.front().is_some_and(|row| row.commit <= seen_by_all) {
+            self.replaced.pop_front();
+        }
+    }
+
+    /// Ends every transaction.
+    pub fn end_all(&mut self) {
+        self.open.clear();
+        self.replaced.clear();
+    }
+
+    /// How many locks each transaction holds, in order of connection.
+    pub fn locks_held(&self) -> impl Iterator<Item = usize> + Clone {
+        self.open.values().map(|transaction| transaction.now.locks.len())
+    }
+
+    /// How many transactions were refused the last lock that they asked for.
+    pub fn waiting(&self) -> usize {
+        self.open.values().filter(|transaction| transaction.waits_for.is_some()).count()
+    }
+
+    /// How many before-images the open transactions need: from one for each row that changed behind
+    /// one of them, to another two for each other index of its table.
+    pub fn before_images(&self) -> RangeInclusive<usize> {
+        let needed = self.replaced.iter().filter(|row| row.table.is_some());
+        needed.count()..=self.replaced.iter().map(|row| 2 * row.indexes - 1).sum()
     }
 
     /// Limits how many locks the transaction may hold.
@@ -130,9 +173,18 @@ impl Connections {
     pub fn commit(&mut self, connection: usize, latest: &Database) {
         let Mark { view, changed, .. } = self.mark(connection);
         self.end(connection);
+        self.commits += 1;
+        if self.open.is_empty() {
+            return;
+        }
         for (name, key) in &changed {
             let schema = latest.tables[name].schema();
             let rows = [latest, &view].map(|state| state.tables[name].by_key().get(key));
+            if rows != [None, None] {
+                let (commit, table, indexes) =
+                    (self.commits, Some(name.clone()), schema.keys.len());
+                self.replaced.push_back(Replaced { commit, table, indexes });
+            }
             for other in self.open.values_mut().filter(|other| !other.redefined.contains(name)) {
                 for row in rows.into_iter().flatten() {
                     let lock = |at| Some((name.clone(), at, schema.exclusive_key(at, row)?));
@@ -153,6 +205,9 @@ impl Connections {
         for transaction in self.open.values_mut() {
             transaction.redefined.insert(table.into());
             transaction.waits_for.take_if(|(wanted, ..)| wanted == table);
+        }
+        for row in self.replaced.iter_mut() {
+            row.table.take_if(|name| name == table);
         }
         if latest.table(table).is_err() {
             self.given.remove(table);

@@ -1,7 +1,6 @@
 //! The text collations, read straight from the weights recorded from MariaDB.
 
 use std::cmp::Ordering;
-use std::iter::repeat;
 use std::sync::LazyLock;
 
 /// The code points that the recordings cover.
@@ -82,15 +81,16 @@ impl Collation {
 
     /// Pads both strings with spaces to the same length, and compares their weights in turn.
     pub fn compare(self, left: &str, right: &str) -> Ordering {
-        // The same characters weigh the same, and long keys mostly differ at their ends.
-        let blocks = left.as_bytes().as_chunks::<16>().0.iter().zip(right.as_bytes().as_chunks().0);
-        let shared = left.floor_char_boundary(16 * blocks.take_while(|(a, b)| a == b).count());
-        let (left, right) = (&left[shared..], &right[shared..]);
-        let length = left.len().max(right.len());
-        self.padded_weights(left, length).cmp(self.padded_weights(right, length))
-    }
-
-    fn padded_weights(self, text: &str, length: usize) -> impl Iterator<Item = Option<u32>> {
-        text.chars().chain(repeat(' ')).take(length).map(move |character| self.weight(character))
+        // The same characters weigh the same, and keys mostly differ near their ends.
+        let shared = left.bytes().zip(right.bytes()).take_while(|(a, b)| a == b).count();
+        let shared = left.floor_char_boundary(shared);
+        let (mut left, mut right) = (left[shared..].chars(), right[shared..].chars());
+        loop {
+            let pair = [left.next(), right.next()];
+            let [a, b] = pair.map(|character| self.weight(character.unwrap_or(' ')));
+            if a != b || pair == [None, None] {
+                return a.cmp(&b);
+            }
+        }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::fmt::Debug;
 
+use shakedb::tablespace::Storage;
 use shakedown_model::{Forecast, Refusal};
 
 use super::subject::classify;
@@ -43,6 +44,22 @@ pub(super) fn with_refusals(profile: Profile, reasons: &[Refusal]) -> Profile {
 /// An error with which a step of `Storage::atomically` fails on purpose.
 pub(super) fn given_up() -> shakedb::Error {
     shakedb::Error::Invalid("the caller gave up".into())
+}
+
+/// Runs `steps` inside a `Storage::atomically` that then fails.
+pub(super) fn undo<T>(
+    storage: &mut Storage,
+    steps: impl FnOnce(&mut Storage) -> Result<T>,
+) -> Result<T> {
+    let mut performed = None;
+    let undone = storage.atomically::<(), _>(|storage| {
+        performed = Some(steps(storage));
+        Err(given_up())
+    });
+    match undone {
+        Ok(()) => Err(Error::mismatch("atomically", "an error", "success")),
+        Err(error) => performed.unwrap_or_else(|| Err(classify(error))),
+    }
 }
 
 pub(super) fn same<T: PartialEq + Debug>(what: &str, expected: T, actual: T) -> Result<()> {

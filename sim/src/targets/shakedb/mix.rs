@@ -18,12 +18,6 @@ pub(super) fn steps<S>(
     (0..len).map_while(|_| (!u.is_empty()).then(|| step(u))).collect()
 }
 
-/// Smaller numbers for the shrinker, the boldest first.
-pub(super) fn smaller(number: u32) -> impl Iterator<Item = u32> {
-    let cuts = [0, 1, 2, 4].map(|shift| number >> shift).into_iter().chain([number.min(1)]);
-    cuts.filter(|&cut| cut > 0).map(move |cut| number - cut)
-}
-
 /// Sizes that cluster where a structure changes its behaviour.
 pub(super) struct Sizes {
     /// A chunk or a page.

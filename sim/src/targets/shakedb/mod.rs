@@ -1,5 +1,6 @@
 //! The targets that test shakedb, from single structures up to the whole database.
 
+mod btree;
 mod chunks;
 mod disk;
 mod holes;
@@ -8,21 +9,29 @@ mod kv;
 mod mix;
 mod pages;
 mod records;
+mod site;
 mod subject;
 mod tablespaces;
 mod transactions;
 
 use shakedb::store::{HeapFile, PagedStore};
 
-use crate::Target;
+use crate::case::Giants;
+use crate::{Target, Workload};
 
+/// The last two run all the layers, and get a share of the time to match.
 pub(super) fn all() -> Vec<Target> {
     vec![
-        Target::new::<chunks::Chunks>(),
-        Target::new::<records::Stored<PagedStore>>(),
-        Target::new::<records::Stored<HeapFile>>(),
-        Target::new::<tablespaces::Tablespaces>(),
-        Target::new::<transactions::Transactions>(),
-        Target::kv::<kv::Kv>(),
+        target::<chunks::Chunks>(),
+        target::<records::Stored<PagedStore>>(),
+        target::<records::Stored<HeapFile>>(),
+        target::<btree::Trees>(),
+        target::<tablespaces::Tablespaces>(),
+        target::<transactions::Transactions>().with_weight(5),
+        Target::kv::<kv::Kv>().with_weight(2),
     ]
+}
+
+fn target<W: Workload + Giants<W>>() -> Target {
+    Target::with_giants::<W, W>()
 }

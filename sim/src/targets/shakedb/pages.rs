@@ -5,7 +5,7 @@ use shakedb::store::{PagedOptions, PagedStats, PagedStore, Placement};
 use shakedb::tablespace::{Descriptor, Storage};
 
 use super::judge::same;
-use super::records::{Model, SMALL_RECORDS, StoredStore, Trial};
+use super::records::{Model, Pair, SMALL_RECORDS, StoredStore, Trial};
 use super::subject::{classify, events, stored_profile};
 use crate::{Options, Profile, Result};
 
@@ -15,6 +15,9 @@ const PLACEMENTS: [Placement; 4] =
 const OVERFLOW_HEADER_BYTES: u64 = 8;
 /// The most that a record takes on its page beyond its size: a slot, a tag, and a link or padding.
 const RECORD_OVERHEAD_BYTES: u64 = 13;
+/// A longer file is measured not whenever it grows, but 32 times as it doubles.
+const SMALL_PAGES: u64 = 4096;
+const MANY_PAGES: &str = "directory-page-past-256-entries";
 
 impl StoredStore for PagedStore {
     type Layout = Placement;
@@ -31,6 +34,7 @@ impl StoredStore for PagedStore {
         )
         // First, best and next fit, and append.
         .setting("placement", &[0, 1, 2, 3])
+        .probe(MANY_PAGES)
     }
 
     fn empty_layout(options: &Options) -> Placement {
@@ -73,8 +77,12 @@ impl StoredStore for PagedStore {
             return Ok(None);
         };
         same("the id of an updated record", id.unwrap_or(new), new)?;
-        if trial.len_bytes()? > old_bytes {
-            same("the free pages of a file that grew", 0, stats(trial)?.free_pages)?;
+        let [old_pages, pages] = [old_bytes, trial.len_bytes()?].map(|bytes| bytes / payload);
+        let apart = if pages <= SMALL_PAGES { 1 } else { pages.next_power_of_two() / 64 };
+        if pages / apart > old_pages / apart {
+            let grown = stats(trial)?;
+            same("the free pages of a file that grew", 0, grown.free_pages)?;
+            trial.probes().add(MANY_PAGES, (grown.record_pages > 256 && payload > 2048).into());
         }
         // Some page has at least the average room, and every policy but append must find it.
         if let Some(before) =

@@ -6,10 +6,15 @@ use shakedb::tablespace::StorageOptions;
 use shakedb::{Counters, Damage, DamageKind, Event};
 
 use super::disk::SimulatedFileSystem;
-use crate::{ChainEnd, Environment, Error, ErrorKind, FaultKind, Probes, Profile, Result};
+use crate::run::probe::writes_on;
+use crate::{
+    ChainEnd, Disk, Environment, Error, ErrorKind, FaultKind, Options, Probes, Profile, Result,
+};
 
 /// The directory of the database on the simulated disk.
 pub(super) const DIR: &str = "db";
+const OWN_FILES: [&str; 4] =
+    ["shakedb.control", "shakedb.journal", "shakedb.redo", "shakedb_catalog.space"];
 
 /// The profile of a target that keeps files, and reaches the pager's events and these.
 pub(super) fn stored_profile(
@@ -38,9 +43,13 @@ pub(super) fn stored_profile(
             &[PowerLoss, TornSector, GarbageSector, Kill],
         );
     with_probes(
-        profile,
+        writes_on(profile),
         &[&[Event::PageEvicted, Event::PageSpilled, Event::Checkpoint], &events.concat()],
     )
+}
+
+pub(super) fn page_bytes(options: &Options) -> u32 {
+    options.get("page-bytes").next_power_of_two() as u32
 }
 
 pub(super) fn with_probes(profile: Profile, events: &[&[Event]]) -> Profile {
@@ -83,9 +92,13 @@ impl Tally {
 
     /// The storage that the settings of [`stored_profile`] describe.
     pub(super) fn storage_options(&self, environment: &Environment<'_>) -> StorageOptions {
-        let page_bytes = environment.options.get("page-bytes").next_power_of_two() as usize;
+        let page_bytes = page_bytes(environment.options) as usize;
+        // What is there keeps its page size, and needs no leave to be created.
+        let is_there =
+            environment.disk.exists(format!("{DIR}/{}", OWN_FILES[0])).is_ok_and(|it| it);
         StorageOptions::default()
-            .page_bytes(page_bytes)
+            .page_bytes(if is_there { 2048 } else { page_bytes })
+            .create(!is_there)
             .cache_bytes(page_bytes * environment.options.get("cache-pages") as usize)
             .file_system(Arc::new(SimulatedFileSystem(environment.disk.clone())))
             .counters(self.counters.clone())
@@ -142,4 +155,17 @@ fn corrupt(damage: &Damage) -> Error {
         _ => ChainEnd::Damaged(why),
     };
     error.with_chain(places, end)
+}
+
+/// Straight after a checkpoint that met no trouble, the directory has the database's own files and
+/// just so many others.
+pub(super) fn require_tidy(disk: &Disk, others: usize) -> Result<()> {
+    let mut found = disk.list(DIR)?;
+    found.retain(|name| !OWN_FILES.contains(&name.as_str()));
+    if found.len() == others || disk.trouble().any() {
+        return Ok(());
+    }
+    // Rot in the journal keeps a checkpoint from being finished.
+    let message = format!("the directory should hold {others} files, but holds {found:?}");
+    Err(Error::new(ErrorKind::Corrupt, message))
 }

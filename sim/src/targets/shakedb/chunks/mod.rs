@@ -20,6 +20,7 @@ use trial::Trial;
 use super::judge::with_refusals;
 use super::records::{SMALL_RECORDS, Scanned, account, perform, same_records, with_call_probes};
 use super::subject::{Tally, classify, require_sound, with_probes};
+use crate::case::{Action, Giants, Size};
 use crate::{Context, Environment, Options, Probes, Profile, Result, SyntaxError, Words, Workload};
 
 const FIXED_TABLE: &str = "fixed-format-table";
@@ -107,7 +108,7 @@ impl Workload for Chunks {
         subject: &mut Subject,
         context: &mut Context<Model>,
     ) -> Result<()> {
-        let Subject { store, probes, tally } = subject;
+        let (Subject { store, probes, tally }, round) = (&mut *subject, context.round);
         match step {
             Step::Table(fields) => {
                 let rows;
@@ -119,7 +120,7 @@ impl Workload for Chunks {
             Step::Call(call) => {
                 let (model, options) = (context.model_mut(), self.options);
                 let blobs = model.blobs.live;
-                let ids = perform(&mut Trial { store, model, options, probes }, call)?;
+                let ids = perform(&mut Trial { store, model, options, probes }, call, round)?;
                 probes.add(BLOB_STORED, (context.model().blobs.live > blobs).into());
                 account(context, &ids);
             }
@@ -127,7 +128,11 @@ impl Workload for Chunks {
         }
         let Model { records, rows, blobs } = context.model();
         let small = records.len() <= SMALL_RECORDS && rows.made + blobs.made <= SMALL_CHUNKS;
-        if small || matches!(step, Step::Check) { self.check(subject) } else { Ok(()) }
+        if small && round == 0 || matches!(step, Step::Check) {
+            self.check(subject)
+        } else {
+            Ok(())
+        }
     }
 
     fn read_back(&self, Subject { store, .. }: &mut Subject) -> Result<Scanned> {
@@ -147,6 +152,23 @@ impl Workload for Chunks {
     }
 
     fn step_bytes(&self, step: &Step) -> u64 {
-        if let Step::Call(call) = step { call.bytes(MAX_PADDING_BYTES) } else { 0 }
+        let Step::Call(call) = step else { return 0 };
+        // The cap bounds what padding can add.
+        call.bytes(MAX_PADDING_BYTES).min(call.bytes(0) + self.options.max_bytes)
+    }
+}
+
+impl Giants<Self> for Chunks {
+    const EVERY: Option<[u64; 2]> = Some([23, 499]);
+
+    fn giant(
+        workload: &Self,
+        u: &mut Unstructured<'_>,
+        size: Size,
+        turn: u64,
+    ) -> arbitrary::Result<Vec<Action<Step>>> {
+        let chunk_bytes = create::bare_pool(workload.options).chunk_bytes as u32;
+        let steps = Step::giant(u, chunk_bytes, workload.options.max_bytes, size, turn)?;
+        Ok(steps.into_iter().map(Action::Step).collect())
     }
 }

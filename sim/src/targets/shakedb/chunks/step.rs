@@ -11,7 +11,8 @@ use arbitrary::Unstructured;
 use shakedown_model::chunks::{Field, Kind};
 
 use super::super::mix::{self, Sizes};
-use super::super::records::{Call, Calls, Value};
+use super::super::records::{Call, Calls, Value, stages};
+use crate::case::{Size, UNSUITED};
 use crate::draw::{filled, one_in};
 use crate::{SyntaxError, Words};
 
@@ -68,6 +69,35 @@ impl Step {
             steps.insert(0, Self::Table(fields));
         }
         Ok(steps)
+    }
+
+    /// Many rows, or a few of many chunks each, under a cap of `max_bytes`.
+    pub(super) fn giant(
+        u: &mut Unstructured<'_>,
+        chunk_bytes: u32,
+        max_bytes: u64,
+        size: Size,
+        turn: u64,
+    ) -> arbitrary::Result<Vec<Self>> {
+        let (count, small) = (size.count(u)?, u.int_in_range(0..=2 * chunk_bytes.min(20))?);
+        let (rows, len) = if turn % 2 == 0 { (count, small) } else { (3, count * chunk_bytes) };
+        let fields = (0..u.int_in_range(0..=3)?).map(|_| field(u));
+        let fields = fields.collect::<arbitrary::Result<Vec<_>>>()?;
+        // A large case may also meet the cap.
+        let least_cap = if size == Size::Huge { 16 << 20 } else { 40_000 };
+        if max_bytes < least_cap || rows * len > 4 << 20 {
+            return Err(UNSUITED);
+        }
+        let value = |u: &mut Unstructured<'_>, halves| {
+            let blob = filled(u, len * halves / 2)?;
+            Ok(match fields.len() {
+                0 => Value::Bytes(blob),
+                fields => Value::Fields(vec![Some(blob); fields]),
+            })
+        };
+        let stages = stages(u, rows, value)?.into_iter();
+        let steps = stages.flat_map(|calls| calls.into_iter().map(Self::Call).chain([Self::Check]));
+        Ok((!fields.is_empty()).then_some(Self::Table(fields)).into_iter().chain(steps).collect())
     }
 
     pub(super) fn parse(words: &mut Words<'_>) -> Result<Self, SyntaxError> {

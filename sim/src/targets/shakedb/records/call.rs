@@ -17,7 +17,7 @@ use memmap2::MmapMut;
 use shakedb::store::MAX_RECORD_BYTES;
 use shakedown_model::Records;
 
-use super::super::mix::smaller;
+use crate::draw::smaller;
 use crate::{Blob, SyntaxError, Words};
 
 const MAX_LABEL: u32 = 1 << 24;

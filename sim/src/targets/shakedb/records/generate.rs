@@ -49,6 +49,15 @@ impl Calls {
         })
     }
 
+    /// Calls of one record each, for a store in which the labels below `labels` have been used.
+    pub(super) fn among(u: &mut Unstructured<'_>, labels: u32) -> Result<Self> {
+        let some = (0..labels.min(16)).map(|_| u.int_in_range(0..=labels - 1));
+        let mut live = some.collect::<Result<Vec<_>>>()?;
+        live.extend(labels.checked_sub(1));
+        let kinds = vec![Kind::Insert, Kind::Update, Kind::Delete, Kind::Get];
+        Ok(Self { kinds, bulk: 1, bulk_left: 0, misuse: 30, next_label: labels, live })
+    }
+
     /// `value` draws the value of a call that names so many records.
     pub(in super::super) fn draw(
         &mut self,

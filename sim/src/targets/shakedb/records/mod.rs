@@ -2,6 +2,7 @@
 
 mod call;
 mod generate;
+mod giant;
 mod step;
 mod stored;
 mod trial;
@@ -12,13 +13,17 @@ use shakedown_model::{Forecast, Records, Refusal};
 
 pub(super) use call::{Call, Value};
 pub(super) use generate::Calls;
+pub(super) use giant::stages;
 pub(super) use stored::{Model, Stored, StoredStore};
 pub(super) use trial::Trial;
 
 use super::judge::{judge, same_bytes, same_entries, with_refusals};
+use crate::case::Size;
+use crate::run::beat;
 use crate::{Probes, Profile, Result};
 
 const EMPTIED: &str = "emptied";
+const HUGE_STORE: &str = "records-past-65536";
 /// The checker runs after each step while a store has no more records than this.
 pub(super) const SMALL_RECORDS: usize = 100;
 
@@ -45,26 +50,32 @@ pub(super) trait Pair {
 
 /// Declares the probes that every store reaches through [`perform`].
 pub(super) fn with_call_probes(profile: Profile) -> Profile {
-    with_refusals(profile, &[Refusal::NotFound, Refusal::TooLarge, Refusal::Full]).probe(EMPTIED)
+    with_refusals(profile, &[Refusal::NotFound, Refusal::TooLarge, Refusal::Full])
+        .probe(EMPTIED)
+        .probe(HUGE_STORE)
 }
 
 /// Makes a call, once for each record that it names, and returns the ids that it touched.
 ///
 /// It stops at a record that cannot be stored, since inside `Storage::atomically` nothing may follow
-/// a failed step.
-pub(super) fn perform(pair: &mut impl Pair, call: &Call) -> Result<Vec<u64>> {
+/// a failed step. Values differ with the `round` of a repeat.
+pub(super) fn perform(pair: &mut impl Pair, call: &Call, round: u32) -> Result<Vec<u64>> {
+    let stamp = |label: u32| {
+        beat();
+        label.wrapping_add(round)
+    };
     let mut ids = Vec::new();
     match call {
         Call::Insert(labels, value) => {
             for label in labels.iter() {
-                let Some(id) = pair.put(None, value, label)? else { break };
+                let Some(id) = pair.put(None, value, stamp(label))? else { break };
                 pair.records().set_label(label, id);
                 ids.push(id);
             }
         }
         Call::Update(targets, value) => {
             for (label, id) in targets.resolve(pair.records()) {
-                match pair.put(Some(id), value, label)? {
+                match pair.put(Some(id), value, stamp(label))? {
                     Some(new) if new != id => pair.records().set_label(label, new),
                     None if pair.records().get(id).is_some() => break,
                     _ => {}
@@ -74,7 +85,7 @@ pub(super) fn perform(pair: &mut impl Pair, call: &Call) -> Result<Vec<u64>> {
         }
         Call::Delete(targets) => {
             ids.extend(targets.resolve(pair.records()).into_iter().map(|(_, id)| id));
-            ids.iter().try_for_each(|&id| pair.delete(id))?;
+            ids.iter().inspect(|_| beat()).try_for_each(|&id| pair.delete(id))?;
         }
         Call::Get(targets) => {
             ids.extend(targets.resolve(pair.records()).into_iter().map(|(_, id)| id));
@@ -84,11 +95,13 @@ pub(super) fn perform(pair: &mut impl Pair, call: &Call) -> Result<Vec<u64>> {
             let stride = usize::from(*stride);
             let all: Vec<u64> = pair.records().iter().map(|(id, _)| id).collect();
             ids.extend((0..stride).flat_map(|first| all.iter().skip(first).step_by(stride)));
-            ids.iter().try_for_each(|&id| pair.delete(id))?;
+            ids.iter().inspect(|_| beat()).try_for_each(|&id| pair.delete(id))?;
             pair.probes().add(EMPTIED, (!ids.is_empty()).into());
             pair.require_empty_footprint()?;
         }
     }
+    let is_huge = pair.records().len() > Size::Huge.bound() as usize;
+    pair.probes().add(HUGE_STORE, is_huge.into());
     Ok(ids)
 }
 

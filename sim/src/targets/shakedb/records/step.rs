@@ -4,9 +4,9 @@ use std::fmt;
 
 use arbitrary::Unstructured;
 
-use super::super::mix::{self, Sizes, smaller};
+use super::super::mix::{self, Sizes};
 use super::{Call, Calls, Value};
-use crate::draw::{one_in, weighted};
+use crate::draw::{one_in, smaller, weighted};
 use crate::{SyntaxError, Words};
 
 const MAX_NEIGHBOUR_BLOCKS: u32 = 1000;
@@ -77,6 +77,19 @@ impl Step {
             steps.extend([Self::Check, Self::Call(Calls::clear(u)?)]);
         }
         Ok(steps)
+    }
+
+    /// A few calls among the records with labels below `labels`, and a checkpoint.
+    pub(super) fn after_crash(
+        u: &mut Unstructured<'_>,
+        page_bytes: u32,
+        labels: u32,
+    ) -> arbitrary::Result<Vec<Self>> {
+        let (mut calls, mut sizes) =
+            (Calls::among(u, labels)?, Sizes::new(u, page_bytes, PAGE_SLACK_BYTES)?);
+        let call =
+            |_| calls.draw(u, |u, times| sizes.blob(u, times).map(Value::Bytes)).map(Self::Call);
+        (0..4).map(call).chain([Ok(Self::Checkpoint)]).collect()
     }
 
     pub(super) fn parse(words: &mut Words<'_>, compacts: bool) -> Result<Self, SyntaxError> {

@@ -6,23 +6,21 @@ use std::ops::ControlFlow;
 
 use arbitrary::Unstructured;
 use shakedb::store::RowStore;
-use shakedb::tablespace::{Descriptor, Storage, TablespaceOptions};
+use shakedb::tablespace::{Descriptor, Storage};
 use shakedb::{Damage, Event};
 use shakedown_model::Records;
 
-use super::super::judge::{given_up, same};
-use super::super::subject::{DIR, Tally, classify, events, require_sound, with_probes};
+use super::super::judge::{same, undo};
+use super::super::site::Site;
+use super::super::subject::{DIR, Tally, classify, events, page_bytes, require_sound, with_probes};
 use super::step::Step;
-use super::{SMALL_RECORDS, Scanned, Trial, account, perform, same_records, with_call_probes};
-use crate::{
-    Context, Environment, Error, Options, Probes, Profile, Result, SyntaxError, Words, Workload,
+use super::trial::GIANT_FULL;
+use super::{
+    SMALL_RECORDS, Scanned, Trial, account, giant, perform, same_records, with_call_probes,
 };
+use crate::case::{Action, Giants, Size};
+use crate::{Context, Environment, Options, Profile, Result, SyntaxError, Words, Workload};
 
-const SPACE: &str = "main";
-const FILE: &str = "store";
-const NEIGHBOUR: &str = "neighbour";
-/// The header, a block to describe each file, and the store's first page.
-const LEAST_BLOCKS: u64 = 5;
 /// The checker runs after each step while a file is no longer than this.
 const SMALL_BYTES: u64 = 64 << 10;
 
@@ -81,15 +79,6 @@ pub(in super::super) struct Subject<S> {
     _tally: Tally,
 }
 
-/// Where a store is.
-pub(super) struct Site {
-    pub(super) file: Descriptor,
-    pub(super) neighbour: Descriptor,
-    pub(super) space: Option<&'static str>,
-    pub(super) capacity_blocks: Option<u64>,
-    pub(super) probes: Probes,
-}
-
 impl<S: StoredStore> Workload for Stored<S> {
     type Step = Step;
     type Model = Model<S::Layout>;
@@ -98,9 +87,7 @@ impl<S: StoredStore> Workload for Stored<S> {
 
     fn profile() -> Profile {
         let reached = [events::EXTENTS, &[Event::TablespaceFull, Event::PagesRolledBack]];
-        with_call_probes(with_probes(S::profile(), &reached))
-            // 0 is a plain file and 1 a growing tablespace. More is a fixed size, in blocks.
-            .setting("space", &[0, 0, 0, 1, 1, 6, 9, 16, 40, 150])
+        Site::declare(with_call_probes(with_probes(S::profile(), &reached))).probe(GIANT_FULL)
     }
 
     fn new(options: &Options) -> Self {
@@ -109,6 +96,14 @@ impl<S: StoredStore> Workload for Stored<S> {
 
     fn generate(&self, u: &mut Unstructured<'_>) -> arbitrary::Result<Vec<Step>> {
         Step::generate(u, self.options.get("page-bytes") as u32, S::MOST_BULK, S::COMPACTS)
+    }
+
+    fn generate_after_crash(
+        &self,
+        model: &Self::Model,
+        u: &mut Unstructured<'_>,
+    ) -> arbitrary::Result<Vec<Step>> {
+        Step::after_crash(u, page_bytes(&self.options), model.records.labels_end())
     }
 
     fn parse_step(&self, words: &mut Words<'_>) -> Result<Step, SyntaxError> {
@@ -123,7 +118,11 @@ impl<S: StoredStore> Workload for Stored<S> {
         let tally = Tally::new(environment);
         let mut storage =
             Storage::open(DIR, tally.storage_options(environment)).map_err(classify)?;
-        let (store, site) = self.open_store(&mut storage, environment.probes).map_err(classify)?;
+        let create = |storage: &mut Storage, site: &Site| {
+            S::create(storage, site.file, &self.options).map(drop)
+        };
+        let site = Site::open(&mut storage, environment, create).map_err(classify)?;
+        let store = S::open(&storage, site.file).map_err(classify)?;
         Ok(Subject { storage, store, site, _tally: tally })
     }
 
@@ -133,25 +132,19 @@ impl<S: StoredStore> Workload for Stored<S> {
         subject: &mut Subject<S>,
         context: &mut Context<Self::Model>,
     ) -> Result<()> {
+        let round = context.round;
         match step {
             Step::Call(call) => {
-                let ids = perform(&mut subject.trial(context.model_mut()), call)?;
+                let ids = perform(&mut subject.trial(context.model_mut()), call, round)?;
                 account(context, &ids);
             }
             Step::Undone(call) => {
                 let Subject { storage, store, site, .. } = subject;
-                let (model, mut performed) = (&mut context.model().clone(), None);
-                let undone = storage.atomically::<(), _>(|storage| {
-                    performed = Some(perform(&mut Trial { storage, store, site, model }, call));
-                    Err(given_up())
-                });
-                match (performed, undone) {
-                    (Some(ids), Err(_)) => account(context, &ids?),
-                    (None, Err(error)) => return Err(classify(error)),
-                    (_, Ok(())) => {
-                        return Err(Error::mismatch("atomically", "an error", "success"));
-                    }
-                }
+                let model = &mut context.model().clone();
+                let ids = undo(storage, |storage| {
+                    perform(&mut Trial { storage, store, site, model }, call, round)
+                })?;
+                account(context, &ids);
             }
             Step::Compact { failing_at } => {
                 S::compact(&mut subject.trial(context.model_mut()), *failing_at)?;
@@ -164,7 +157,7 @@ impl<S: StoredStore> Workload for Stored<S> {
         }
         let len = subject.storage.len(subject.site.file).map_err(classify)?;
         let small = context.model().records.len() <= SMALL_RECORDS && len <= SMALL_BYTES;
-        if small || matches!(step, Step::Check) {
+        if small && round == 0 || matches!(step, Step::Check) {
             require_sound(subject.store.check(&subject.storage))?;
             let figures = subject.store.measure(&subject.storage).map_err(classify)?;
             same("the store's figures", S::predict(context.model()), figures)?;
@@ -214,30 +207,16 @@ impl<S: StoredStore> Workload for Stored<S> {
     }
 }
 
-impl<S: StoredStore> Stored<S> {
-    /// Opens the store, or creates it if no checkpoint has included it yet.
-    fn open_store(&self, storage: &mut Storage, probes: &Probes) -> shakedb::Result<(S, Site)> {
-        let setting = self.options.get("space");
-        let space = (setting > 0).then_some(SPACE);
-        let capacity_blocks = (setting > 1).then_some(setting.max(LEAST_BLOCKS));
-        let (store, file, neighbour);
-        if storage.tablespaces().is_empty() && storage.files(None)?.is_empty() {
-            if let Some(space) = space {
-                let mut options = TablespaceOptions::default();
-                options.size_bytes = capacity_blocks.map(|n| n * storage.page_bytes() as u64);
-                storage.create_tablespace(space, &options)?;
-            }
-            neighbour = storage.create_file(space, NEIGHBOUR)?;
-            file = storage.create_file(space, FILE)?;
-            store = S::create(storage, file, &self.options)?;
-            // Otherwise an emptied store could not be told from one that a full disk cannot create.
-            storage.checkpoint()?;
-        } else {
-            neighbour = storage.open_file(space, NEIGHBOUR)?;
-            file = storage.open_file(space, FILE)?;
-            store = S::open(storage, file)?;
-        }
-        Ok((store, Site { file, neighbour, space, capacity_blocks, probes: probes.clone() }))
+impl<S: StoredStore> Giants<Self> for Stored<S> {
+    const EVERY: Option<[u64; 2]> = Some([13, if S::COMPACTS { 211 } else { 151 }]);
+
+    fn giant(
+        workload: &Self,
+        u: &mut Unstructured<'_>,
+        size: Size,
+        turn: u64,
+    ) -> arbitrary::Result<Vec<Action<Step>>> {
+        giant::stored(u, &workload.options, S::COMPACTS, size, turn)
     }
 }
 

@@ -8,10 +8,12 @@ use shakedown_model::tablespaces::{blocks_needed, payload_bytes};
 use shakedown_model::{Forecast, Records, Refusal};
 
 use super::super::judge::{judge, same};
+use super::super::site::Site;
 use super::super::subject::classify;
-use super::stored::Site;
 use super::{Model, Pair, StoredStore, Value, needs_record};
 use crate::{Probes, Result};
+
+pub(super) const GIANT_FULL: &str = "full-past-512-records";
 
 pub(in super::super) struct Trial<'a, S: StoredStore> {
     pub(in super::super) storage: &'a mut Storage,
@@ -44,12 +46,17 @@ impl<S: StoredStore> Trial<'_, S> {
         let neighbour_bytes = self.storage.len(self.site.neighbour).map_err(classify)?;
         let forecast = needs_record(&self.model.records, id)
             .refused_if(record.len() > MAX_RECORD_BYTES, Refusal::TooLarge)
-            .perhaps_refused_if(self.may_lack_room([most_bytes, neighbour_bytes]), Refusal::Full);
+            .perhaps_refused_if(
+                self.site.may_lack_room([most_bytes, neighbour_bytes]),
+                Refusal::Full,
+            );
         let (call, result) = match id {
             Some(id) => ("update", self.store.update(self.storage, RowId(id), record)),
             None => ("insert", self.store.insert(self.storage, record)),
         };
         let Some(RowId(new)) = judge(call, &forecast, result, &self.site.probes)? else {
+            let is_giant = forecast.certain().is_none() && self.model.records.len() > 512;
+            self.site.probes.add(GIANT_FULL, is_giant.into());
             return Ok(None);
         };
         id.inspect(|&id| self.model.records.remove(id));
@@ -60,15 +67,10 @@ impl<S: StoredStore> Trial<'_, S> {
 
     pub(super) fn resize_neighbour(&mut self, blocks: u64) -> Result<()> {
         let len = blocks * self.payload_bytes();
-        let tight = self.may_lack_room([self.len_bytes()?, len]);
+        let tight = self.site.may_lack_room([self.len_bytes()?, len]);
         let forecast = Forecast::success().perhaps_refused_if(tight, Refusal::Full);
         let resized = self.storage.set_len(self.site.neighbour, len);
         judge("set_len", &forecast, resized, &self.site.probes).map(drop)
-    }
-
-    fn may_lack_room(&self, lens: [u64; 2]) -> bool {
-        let needed = blocks_needed(self.storage.page_bytes() as u64, lens.into_iter());
-        self.site.capacity_blocks.is_some_and(|capacity| *needed.end() > capacity)
     }
 }
 

@@ -7,7 +7,8 @@ use shakedown_model::tablespaces::Path;
 use super::super::judge::same;
 use crate::Result;
 
-/// With this many bits for numbers, no case opens enough files for one to come round again.
+/// With this many bits for numbers, none comes round again before half of them have been seen. The
+/// rest may have gone to operations that were undone.
 const AMPLE_NUMBER_BITS: u32 = 16;
 
 #[derive(Clone, Default)]
@@ -44,7 +45,9 @@ impl Handles {
     /// Notes a new descriptor, and checks that it is new and names its tablespace.
     pub(super) fn opened(&mut self, path: &Path, descriptor: u32) -> Result<()> {
         let id = descriptor >> self.number_bits();
-        let repeated = !self.issued.insert(descriptor) && self.number_bits() >= AMPLE_NUMBER_BITS;
+        let is_early = self.number_bits() >= AMPLE_NUMBER_BITS
+            && self.issued.len() < 1 << (self.number_bits() - 1);
+        let repeated = is_early && !self.issued.insert(descriptor);
         same("a descriptor is given out twice", false, repeated || self.is_open(descriptor))?;
         same("a descriptor's high bits are zero", path.space.is_none(), id == 0)?;
         if let Some(space) = &path.space {

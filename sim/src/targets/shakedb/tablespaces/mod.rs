@@ -2,6 +2,7 @@
 //! the last checkpoint.
 
 mod generate;
+mod giant;
 mod handles;
 mod step;
 mod survey;
@@ -18,7 +19,10 @@ use step::{Call, Step};
 use trial::Trial;
 
 use super::judge::{given_up, same, same_entries, with_refusals};
-use super::subject::{DIR, Tally, classify, events, require_sound, stored_profile};
+use super::subject::{
+    DIR, Tally, classify, events, page_bytes, require_sound, require_tidy, stored_profile,
+};
+use crate::run::beat;
 use crate::{
     Blob, Context, Disk, Environment, Options, Probes, Profile, Result, SyntaxError, Words,
     Workload,
@@ -64,14 +68,14 @@ impl Workload for Tablespaces {
             .setting("space-bits", &[16, 16, 16, 8, 1, 2, 29, 30, 31]);
         let probes = [DEVICE_FORMATTED, DEVICE_FORCED, GROUP_KEPT, GROUP_UNDONE];
         with_refusals(
-            probes.into_iter().fold(profile, Profile::probe),
+            probes.into_iter().chain(survey::PROBES).fold(profile, Profile::probe),
             &[NotFound, AlreadyExists, InUse, Invalid, TooLarge, Full, Exhausted, Foreign, Locked],
         )
     }
 
     fn new(options: &Options) -> Self {
         Self {
-            block_bytes: options.get("page-bytes").next_power_of_two(),
+            block_bytes: page_bytes(options).into(),
             space_bits: options.get("space-bits") as u8,
             tiny_cache: options.get("cache-pages") <= 5,
         }
@@ -79,6 +83,14 @@ impl Workload for Tablespaces {
 
     fn generate(&self, u: &mut Unstructured<'_>) -> arbitrary::Result<Vec<Step>> {
         generate::steps(u, self.block_bytes)
+    }
+
+    fn generate_after_crash(
+        &self,
+        model: &Directory,
+        u: &mut Unstructured<'_>,
+    ) -> arbitrary::Result<Vec<Step>> {
+        giant::after_crash(u, model)
     }
 
     fn parse_step(&self, words: &mut Words<'_>) -> Result<Step, SyntaxError> {
@@ -130,7 +142,8 @@ impl Workload for Tablespaces {
                 let start = context.model().files.get(path).map_or(0, |bytes| bytes.len() as u32);
                 let len = payload_bytes(self.block_bytes) as u32;
                 let write = |n: u32| {
-                    let (offset, bytes) = (start + n * len, Blob::fill(len, n + 1));
+                    let (offset, bytes) =
+                        (start.saturating_add(n.saturating_mul(len)), Blob::fill(len, n + 1));
                     Call::Write { path: path.clone(), offset, bytes }
                 };
                 subject.call_each((0..*blocks).map(write), context)?;
@@ -138,8 +151,11 @@ impl Workload for Tablespaces {
             Step::Clear { spaces } => subject.clear(*spaces, context)?,
             Step::Check => self.compare(context.model(), &self.read_back(subject)?)?,
         }
+        if context.round > 0 {
+            return Ok(());
+        }
         let model = context.model();
-        survey::compare_listing(model, &subject.storage)?;
+        survey::compare_listing(model, &subject.storage, &subject.probes)?;
         let bytes = model.files.values().map(|bytes| bytes.len() + self.block_bytes as usize);
         let small = bytes.sum::<usize>() <= SMALL_BYTES;
         if small || matches!(step, Step::Check) { self.check(subject) } else { Ok(()) }
@@ -211,7 +227,8 @@ impl Subject {
     ) -> Result<()> {
         let calls: Vec<_> = calls.into_iter().collect();
         context.count_operations(calls.len() as u64);
-        calls.iter().try_for_each(|call| self.trial(context.model_mut()).call(call).map(drop))
+        let mut trial = self.trial(context.model_mut());
+        calls.iter().inspect(|_| beat()).try_for_each(|call| trial.call(call).map(drop))
     }
 
     /// Runs the calls on copies of the model and the handles, which are kept if all succeed.
@@ -247,7 +264,9 @@ impl Subject {
     fn checkpoint(&mut self, context: &mut Context<Directory>) -> Result<()> {
         context.flush(|| self.storage.checkpoint().map_err(classify))?;
         self.handles.device_held = false;
-        Ok(())
+        let model = context.model();
+        let spaces = model.spaces.values().filter(|space| !space.on_device);
+        require_tidy(&self.disk, model.lens(None).count() + spaces.count())
     }
 
     fn close_all(&mut self) -> Result<()> {
@@ -262,7 +281,7 @@ impl Subject {
         if !spaces {
             return Ok(());
         }
-        survey::compare_listing(context.model(), &self.storage)?;
+        survey::compare_listing(context.model(), &self.storage, &self.probes)?;
         self.call_each(before.spaces.keys().cloned().map(Call::DropSpace), context)?;
         self.checkpoint(context)?;
         // A checkpoint that a fault kept from tidying up is finished by the next change.

@@ -7,14 +7,17 @@
 //! ```
 
 use std::fmt;
+use std::ops::Range;
 
 use shakedown_model::tablespaces::Path;
 
-use super::super::mix::smaller;
+use crate::draw::smaller;
 use crate::{Blob, SyntaxError, Words};
 
-const MAX_BYTES: u32 = 16 << 20;
+const MAX_BYTES: u32 = 64 << 20;
+const MAX_EDITED_CALLS: usize = 40;
 const MAX_COUNT: u32 = 1000;
+const MAX_GROWTH_BLOCKS: u32 = 100_000;
 
 #[derive(Clone)]
 pub(in super::super) enum Step {
@@ -101,7 +104,10 @@ impl Step {
         } else if words.accept("scatter") {
             Self::Scatter { space: parse_name(words)?, gaps: count(words)? }
         } else if words.accept("grow") {
-            Self::Grow { path: parse_path(words)?, blocks: count(words)? }
+            Self::Grow {
+                path: parse_path(words)?,
+                blocks: words.number("a count", 0..=MAX_GROWTH_BLOCKS)?,
+            }
         } else if words.accept("clear") {
             Self::Clear { spaces: words.accept("spaces") }
         } else if words.accept("check") {
@@ -114,6 +120,17 @@ impl Step {
     pub(super) fn simpler(&self) -> Vec<Self> {
         match self {
             Self::Call(call) => call.simpler().into_iter().map(Self::Call).collect(),
+            // Of many calls, runs are dropped first.
+            Self::Atomically(calls) if calls.len() > MAX_EDITED_CALLS => {
+                let without = |run: Range<usize>| {
+                    Self::Atomically([&calls[..run.start], &calls[run.end..]].concat())
+                };
+                let ends =
+                    smaller(calls.len() as u32).filter(|&kept| kept > 0).map(|kept| kept as usize);
+                ends.flat_map(|kept| [kept..calls.len(), 0..calls.len() - kept])
+                    .map(without)
+                    .collect()
+            }
             Self::Atomically(calls) => {
                 let mut variants: Vec<_> = calls.iter().cloned().map(Self::Call).collect();
                 for (n, call) in calls.iter().enumerate() {

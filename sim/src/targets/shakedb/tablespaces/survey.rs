@@ -5,7 +5,11 @@ use shakedown_model::tablespaces::{Directory, HEADER_BLOCKS, Path, Space, blocks
 
 use super::super::judge::same;
 use super::super::subject::classify;
-use crate::{Error, Result};
+use crate::case::Size;
+use crate::{Error, Probes, Result};
+
+pub(super) const PROBES: [&str; 4] =
+    ["tablespaces-past-256", "files-past-256", "extents-past-256", "blocks-past-65536"];
 
 pub(super) fn spaces(storage: &Storage) -> Vec<(String, Space)> {
     let describe = |info: TablespaceInfo| {
@@ -33,7 +37,8 @@ pub(super) fn same_spaces(model: &Directory, spaces: &[(String, Space)]) -> Resu
     same("the tablespaces", &expected[..], spaces)
 }
 
-pub(super) fn compare_listing(model: &Directory, storage: &Storage) -> Result<()> {
+pub(super) fn compare_listing(model: &Directory, storage: &Storage, probes: &Probes) -> Result<()> {
+    note_size(storage, probes)?;
     same_spaces(model, &spaces(storage))?;
     let expected = model.files.iter().map(|(path, bytes)| (path.clone(), bytes.len() as u64));
     same("the files and their lengths", expected.collect(), files(storage)?)?;
@@ -52,6 +57,20 @@ fn account(model: &Directory, info: &TablespaceInfo, block_bytes: usize) -> Resu
     same("a tablespace's count of files", lens().count(), info.files)?;
     if info.files == 0 {
         same("the blocks of an emptied tablespace", HEADER_BLOCKS, info.blocks.into())?;
+    }
+    Ok(())
+}
+
+fn note_size(storage: &Storage, probes: &Probes) -> Result<()> {
+    let [large, huge] = [Size::Large, Size::Huge].map(|size| size.bound() as usize);
+    let [many_spaces, many_files, many_extents, many_blocks] = PROBES;
+    let spaces = storage.tablespaces();
+    probes.add(many_spaces, (spaces.len() > large).into());
+    for space in spaces.iter().filter(|space| space.blocks as usize > large) {
+        let files = storage.files(Some(&space.name)).map_err(classify)?;
+        probes.add(many_files, (files.len() > large).into());
+        probes.add(many_extents, files.iter().any(|file| file.extents > large).into());
+        probes.add(many_blocks, (space.blocks as usize > huge).into());
     }
     Ok(())
 }

@@ -1,5 +1,7 @@
 //! Between the model's types and the engine's, which share no code.
 
+use std::ops::Bound::{Excluded, Included};
+
 use shakedb::store::{Fit, HeapFileOptions, MemoryOptions, PagedOptions, Placement, RowFormat};
 use shakedb::{
     Collation, Column, ColumnType, Date, Error, IndexDefinition, IndexKind, Object, Store,
@@ -13,11 +15,42 @@ use shakedown_model::values;
 /// Ends the names that the engine knows by more than ASCII.
 const ACCENT: char = 'é';
 
+/// Names that suit no file as they are, or that differ from another only in case or in what a file
+/// name cannot hold.
+const ODD_TABLES: [(&str, &str); 6] = [
+    ("u0", "T0"),
+    ("u1", "t/é"),
+    ("u2", "t/É"),
+    ("u3", "../t0.data"),
+    ("u4", "T0-16"),
+    (
+        "u5",
+        "😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀",
+    ),
+];
+/// Starts the name of a column that has a default, which only the catalog keeps.
+pub(super) const WITH_DEFAULT: char = 'v';
+
 /// What the engine calls a column or index. Every other name gets an accent, and a scan asks for it
 /// in upper case, since the engine must fold case in any alphabet.
 pub(super) fn name(name: &str) -> String {
     let is_odd = name != PRIMARY && name.bytes().last().is_some_and(|last| last % 2 == 1);
     if is_odd { format!("{name}{ACCENT}") } else { name.into() }
+}
+
+/// What the engine calls a table. A few get [names that try it](ODD_TABLES).
+pub(super) fn table_name(name: &str) -> &str {
+    let odd = ODD_TABLES.iter().find(|(plain, _)| *plain == name);
+    odd.map_or(name, |(_, odd)| odd)
+}
+
+pub(super) fn model_table_name(name: &str) -> &str {
+    ODD_TABLES.iter().find(|(_, odd)| *odd == name).map_or(name, |(plain, _)| plain)
+}
+
+/// A savepoint is taken in small letters, and asked for in capitals.
+pub(super) fn savepoint_name(name: &str) -> String {
+    format!("{name}{ACCENT}").to_uppercase()
 }
 
 fn model_name(name: &str) -> String {
@@ -65,11 +98,17 @@ pub(super) fn scan(query: &Query) -> shakedb::Scan {
     if let Some(columns) = &query.columns {
         scan = scan.columns(columns.iter().map(|column| name(column).to_uppercase()));
     }
-    scan.within(lower, upper).limit(query.limit)
+    let scan = match (lower, upper) {
+        (Included(lower), Included(upper)) if lower == upper => scan.equal(lower),
+        (Included(lower), Excluded(upper)) => scan.from(lower).before(upper),
+        (Excluded(lower), Included(upper)) => scan.through(upper).after(lower),
+        (lower, upper) => scan.within(lower, upper),
+    };
+    scan.limit(query.limit)
 }
 
 pub(super) fn table(definition: &Definition) -> TableDefinition {
-    let table = TableDefinition::new(&definition.name).store(store(definition));
+    let table = TableDefinition::new(table_name(&definition.name)).store(store(definition));
     let table = definition.fields.iter().map(column).fold(table, TableDefinition::column);
     let table = definition.indexes.iter().map(index).fold(table, TableDefinition::with_index);
     definition.tablespace.iter().fold(table, TableDefinition::tablespace)
@@ -125,7 +164,21 @@ fn column(field: &Field) -> Column {
     if !field.column.nullable {
         column = column.not_null();
     }
-    if field.auto_increment { column.auto_increment() } else { column }
+    match field.auto_increment {
+        true => column.auto_increment(),
+        false if field.name.starts_with(WITH_DEFAULT) => column.default_value(default(declared)),
+        false => column,
+    }
+}
+
+fn default(of: values::ColumnType) -> Value {
+    match (of, of.bounds()) {
+        (_, Some((least, most))) => Value::Int(if least < 0 { least } else { most }),
+        (values::ColumnType::Date, _) => Date::new(9999, 12, 31).into(),
+        (values::ColumnType::Blob, _) => [0, 0xff].as_slice().into(),
+        (values::ColumnType::Text(_), _) => "é ".into(),
+        _ => "".into(),
+    }
 }
 
 pub(super) fn collation(of: values::Collation) -> Option<Collation> {

@@ -17,19 +17,17 @@ use arbitrary::Unstructured;
 use shakedb::Event;
 
 use self::state::{Contents, State};
-use self::step::{Action, Step};
+use self::step::Step;
 use self::subject::Subject;
-use super::subject::{events, stored_profile};
+use super::subject::{events, page_bytes, stored_profile};
+use crate::case::{Action, Giants, Size};
 use crate::{
     Context, Environment, FaultKind, Options, Profile, Result, SyntaxError, Words, Workload,
 };
 
 pub(super) struct Transactions {
     page_bytes: usize,
-}
-
-fn page_bytes(options: &Options) -> usize {
-    options.get("page-bytes").next_power_of_two() as usize
+    has_cache: bool,
 }
 
 impl Workload for Transactions {
@@ -46,6 +44,7 @@ impl Workload for Transactions {
         let profile = stored_profile("transactions", about, &reached)
             .rot_may_cost_last_commit()
             .setting("log-bytes", &[1 << 20, 1 << 20, 1, 4096])
+            .setting("close-by-drop", &[0, 0, 0, 1])
             .probe_needing(
                 Event::CommitReplayed.name(),
                 &[PowerLoss, TornSector, GarbageSector, Kill],
@@ -54,11 +53,22 @@ impl Workload for Transactions {
     }
 
     fn new(options: &Options) -> Self {
-        Self { page_bytes: page_bytes(options) }
+        Self {
+            page_bytes: page_bytes(options) as usize,
+            has_cache: options.get("cache-pages") > 64,
+        }
     }
 
     fn generate(&self, u: &mut Unstructured<'_>) -> arbitrary::Result<Vec<Step>> {
         generate::steps(u, self.page_bytes)
+    }
+
+    fn generate_after_crash(
+        &self,
+        model: &State,
+        u: &mut Unstructured<'_>,
+    ) -> arbitrary::Result<Vec<Step>> {
+        generate::after_crash(u, self.page_bytes, model)
     }
 
     fn parse_step(&self, words: &mut Words<'_>) -> Result<Step, SyntaxError> {
@@ -112,10 +122,23 @@ impl Workload for Transactions {
     }
 
     fn does_io(&self, step: &Step) -> bool {
-        matches!(step, Step::On(_, Action::Commit(_)) | Step::Alter(_) | Step::Extract { .. })
+        step.does_io()
     }
 
     fn step_bytes(&self, step: &Step) -> u64 {
         step.bytes()
+    }
+}
+
+impl Giants<Self> for Transactions {
+    const EVERY: Option<[u64; 2]> = Some([7, 211]);
+
+    fn giant(
+        workload: &Self,
+        u: &mut Unstructured<'_>,
+        size: Size,
+        turn: u64,
+    ) -> arbitrary::Result<Vec<Action<Step>>> {
+        generate::giant(u, workload.page_bytes, workload.has_cache, size, turn)
     }
 }

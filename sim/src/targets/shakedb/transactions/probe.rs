@@ -75,6 +75,13 @@ probes! {
     TABLE_DROPPED = "table-dropped",
     TABLESPACE_DROPPED = "tablespace-dropped",
     IMPORTED = "rows-imported",
+    NESTED_UNDONE = "nested-statement-failed",
+    SCAN_RESUMED = "scan-resumed-after-pause",
+    SNAPSHOT_REREAD = "old-snapshot-reread",
+    MANY_TABLES = "tables-past-256",
+    MANY_COLUMNS = "columns-past-256",
+    MANY_TRANSACTIONS = "transactions-past-256",
+    MANY_LOCKS = "locks-past-65536",
 }
 
 pub(super) fn of_refusal(refusal: &Error) -> &'static str {

@@ -53,6 +53,8 @@ pub(super) fn tablespace_may_fill(
         let Definition { name, indexes, .. } = table.definition();
         let blocks = |row| BLOCKS_PER_CHANGE + 4 * most_bytes(row) / page_bytes;
         let per_structure: u64 = match before.table(name) {
+            // Deletes need no room.
+            Ok(old) if rewritten != Some(name) && table.rows_unlike(old).next().is_none() => 0,
             Ok(old) if rewritten != Some(name) => {
                 table.rows_unlike(old).chain(old.rows_unlike(table)).map(blocks).sum()
             }

@@ -33,7 +33,8 @@ fn simplifying_a_step_comes_to_an_end() {
 #[test]
 fn bad_step_is_refused_with_its_cause() {
     for (line, cause) in [
-        ("c4 commit", "a connection (c0 to c3)"),
+        ("c1000 commit", "a connection (c0 to c999)"),
+        ("c0 scan t0 pausing 1 for c0 commit", "its own scan is paused"),
         ("c0 insert T0 (a=1)", "the name of a table"),
         ("c0 insert t0 (a=1", "a column, but the line ends"),
         ("c0 insert t0 (a=date(2023,2,29))", "not a day of the calendar"),

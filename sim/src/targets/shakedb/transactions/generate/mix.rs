@@ -3,8 +3,9 @@
 use arbitrary::{Result, Unstructured};
 use shakedown_model::transactions::Engine;
 
-use super::super::step::CONNECTIONS;
+use self::Role::{Any, HotWriter, Reader};
 use super::Ending;
+use super::values::Alphabet;
 use crate::Durability;
 use crate::draw::weighted;
 
@@ -24,6 +25,27 @@ pub(super) enum Kind {
     Transfer,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Role {
+    Any,
+    /// Only reads, and so keeps an old snapshot while others commit.
+    Reader,
+    /// Changes the first few rows of a table, again and again.
+    HotWriter,
+}
+
+const CASTS: &[&[Role]] = &[
+    &[Any],
+    &[Any],
+    &[Any, Any],
+    &[Any, Any],
+    &[Any, Any, Any],
+    &[Any, Any, Any, Any],
+    &[Any, Reader],
+    &[Any, HotWriter, Reader, Reader],
+    &[HotWriter, HotWriter, Reader, Reader, Reader, Any],
+];
+
 #[derive(Clone, Copy)]
 pub(super) enum Family {
     Int,
@@ -38,15 +60,17 @@ pub(super) enum Family {
 /// Each list has its choices as many times as their weights. Odds of zero mean never.
 pub(super) struct Mix {
     pub(super) steps: usize,
-    pub(super) connections: usize,
     pub(super) tables: usize,
     pub(super) tablespaces: usize,
     pub(super) kinds: Vec<Kind>,
     pub(super) endings: Vec<Ending>,
     pub(super) engines: Vec<Engine>,
     pub(super) families: Vec<Family>,
-    /// For each connection, about how many steps a transaction has.
-    pub(super) transaction_len: [u8; CONNECTIONS],
+    /// For each connection, its role and about how many steps a transaction has.
+    pub(super) roles: Vec<(Role, u8)>,
+    /// The odds that an open snapshot is read again when another ends.
+    pub(super) reread_odds: u8,
+    pub(super) odd_name_odds: u8,
     pub(super) limits_locks: bool,
     pub(super) mistake_odds: u8,
     pub(super) null_odds: u8,
@@ -55,6 +79,9 @@ pub(super) struct Mix {
     /// The part of each pool of values that is used.
     pub(super) pool_start: usize,
     pub(super) pool_len: usize,
+    /// The odds of a value that is composed rather than taken from a pool.
+    pub(super) composed_odds: u8,
+    pub(super) alphabet: Alphabet,
     pub(super) long_bytes: usize,
     pub(super) bulk_rows: u16,
 }
@@ -70,7 +97,7 @@ impl Mix {
             (Kind::Get, &[0, 2, 4]),
             (Kind::Scan, &[2, 8, 16]),
             (Kind::Savepoint, &[0, 0, 4, 12]),
-            (Kind::Contend, &[0, 0, 1, 3]),
+            (Kind::Contend, &[0, 0, 1, 2]),
             (Kind::Define, &[0, 0, 1, 2, 6]),
             (Kind::Maintain, &[0, 0, 1, 3]),
             (Kind::Transfer, &[0, 0, 0, 0, 1, 2]),
@@ -92,20 +119,28 @@ impl Mix {
             (Family::Text, &[0, 1]),
         ];
         let most = *u.choose(&[12, 30, 30, 60, 60, 60, 150, 150, 400])?;
-        let mut transaction_len = [0; CONNECTIONS];
-        for len in &mut transaction_len {
-            *len = *u.choose(&[1, 2, 4, 4, 8, 8, 25])?;
+        let mut roles = Vec::new();
+        for &role in *u.choose(CASTS)? {
+            let lens: &[u8] = match role {
+                Any => &[1, 2, 4, 4, 8, 8, 25],
+                Reader => &[2, 4, 12],
+                HotWriter => &[1, 1, 2],
+            };
+            roles.push((role, *u.choose(lens)?));
         }
         Ok(Self {
             steps: most - u.int_in_range(0..=most / 2)?,
-            connections: *u.choose(&[1, 2, 2, 3, CONNECTIONS])?,
             tables: *u.choose(&[1, 1, 1, 2, 3])?,
             tablespaces: *u.choose(&[0, 0, 0, 1, 1, 2])?,
             kinds: weighted(u, &kinds)?,
             endings: weighted(u, &endings)?,
             engines: weighted(u, &engines)?,
             families: weighted(u, &families)?,
-            transaction_len,
+            roles,
+            reread_odds: *u.choose(&[0, 0, 8, 3, 1])?,
+            odd_name_odds: *u.choose(&[0, 0, 0, 2, 1])?,
+            alphabet: Alphabet::draw(u)?,
+            composed_odds: *u.choose(&[0, 3, 1])?,
             limits_locks: u.int_in_range(0..=5)? == 5,
             mistake_odds: *u.choose(&[0, 0, 100, 40, 16])?,
             null_odds: *u.choose(&[0, 10, 5, 2])?,

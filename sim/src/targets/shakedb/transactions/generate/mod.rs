@@ -1,8 +1,11 @@
 //! Draws steps. Each case first draws its own mix: which steps are on, how often, and how large.
 //!
-//! The generator follows the definitions that it has made and remembers the rows that it has
-//! written, so that most steps find something. It does not know which of them succeed.
+//! The generator runs a model of its own beside what it draws, so that most steps find a row, and
+//! those meant to meet a lock do. It does not know what faults or a lack of room will undo.
 
+mod connections;
+mod follow;
+mod giant;
 mod mix;
 mod rows;
 mod schema;
@@ -11,11 +14,12 @@ mod values;
 use std::collections::BTreeMap;
 
 use arbitrary::{Result, Unstructured};
-use shakedown_model::transactions::{Definition, PRIMARY, Table};
+use shakedown_model::transactions::{Connections, Definition, PRIMARY, Table};
 
-use self::mix::{Kind, Mix};
+pub(super) use self::giant::giant;
+use self::mix::{Kind, Mix, Role};
 use super::state::State;
-use super::step::{Action, Alteration, CONNECTIONS, Step, Writes};
+use super::step::{Alteration, Step, Writes};
 use crate::Durability;
 use crate::draw::one_in;
 
@@ -27,39 +31,58 @@ struct Generator<'a, 'b> {
     mix: Mix,
     page_bytes: usize,
     steps: Vec<Step>,
-    /// The definitions so far, without rows.
     state: State,
-    /// The rows sent to each table, with the row number of each first one.
-    written: BTreeMap<String, Vec<(Writes, i128)>>,
-    /// The savepoints of each connection that has a transaction.
-    open: [Option<Vec<String>>; CONNECTIONS],
+    connections: Connections,
+    /// The savepoints that each open transaction has named.
+    open: BTreeMap<usize, Vec<String>>,
+    /// The connection that a step is being drawn for.
+    acting: (usize, Role),
+    /// The rows that each table has accepted, whatever became of them.
+    written: BTreeMap<String, Vec<Writes>>,
     written_bytes: u64,
 }
 
 pub(super) fn steps(u: &mut Unstructured<'_>, page_bytes: usize) -> Result<Vec<Step>> {
-    let mut generator = Generator {
-        mix: Mix::draw(u)?,
-        u,
-        page_bytes,
-        steps: Vec::new(),
-        state: State::default(),
-        written: BTreeMap::new(),
-        open: Default::default(),
-        written_bytes: 0,
-    };
-    generator.run()?;
+    let mix = Mix::draw(u)?;
+    let mut generator = Generator::new(u, page_bytes, mix);
+    for _ in 0..generator.mix.tablespaces {
+        generator.create_tablespace()?;
+    }
+    for _ in 0..generator.mix.tables {
+        generator.create_table()?;
+    }
+    generator.ordinary_steps(generator.mix.steps)?;
     Ok(generator.steps)
 }
 
-impl Generator<'_, '_> {
-    fn run(&mut self) -> Result<()> {
-        for _ in 0..self.mix.tablespaces {
-            self.create_tablespace()?;
-        }
-        for _ in 0..self.mix.tables {
-            self.create_table()?;
-        }
-        let len = self.steps.len() + self.mix.steps;
+/// Takes the first names that are free, which are those dropped last, and commits a few rows.
+pub(super) fn after_crash(
+    u: &mut Unstructured<'_>,
+    page_bytes: usize,
+    state: &State,
+) -> Result<Vec<Step>> {
+    let (kinds, endings) = (vec![Kind::Insert], vec![Some(Durability::Durable)]);
+    let mix = Mix { kinds, endings, roles: vec![(Role::Any, 0)], bulk_rows: 0, ..Mix::draw(u)? };
+    let mut generator = Generator { state: state.clone(), ..Generator::new(u, page_bytes, mix) };
+    match generator.u.choose_index(4)? {
+        0 => generator.create_tablespace()?,
+        1 | 2 => generator.create_table()?,
+        _ => {}
+    }
+    generator.ordinary_steps(3)?;
+    Ok(generator.steps)
+}
+
+impl<'a, 'b> Generator<'a, 'b> {
+    fn new(u: &'a mut Unstructured<'b>, page_bytes: usize, mix: Mix) -> Self {
+        let (steps, state, connections, open, written) = Default::default();
+        let (acting, written_bytes) = ((0, Role::Any), 0);
+        Self { u, mix, page_bytes, steps, state, connections, open, acting, written, written_bytes }
+    }
+
+    /// About so many, after which no transaction is left open.
+    fn ordinary_steps(&mut self, count: usize) -> Result<()> {
+        let len = self.steps.len() + count;
         while self.steps.len() < len && !self.u.is_empty() {
             let Some(table) = self.table()? else {
                 self.create_table()?;
@@ -76,84 +99,23 @@ impl Generator<'_, '_> {
         self.end_all()
     }
 
-    fn act(&mut self, kind: Kind, table: &Definition) -> Result<()> {
-        let connection = self.u.choose_index(self.mix.connections)?;
-        if self.open[connection].is_none() && self.mix.limits_locks && self.one_in(2)? {
-            let max_locks = Some(self.pick(&[0, 1, 2, 3, 5, 9, 30])?);
-            self.steps.push(Step::On(connection, Action::Begin { max_locks }));
-        }
-        let mut savepoints = self.open[connection].take().unwrap_or_default();
-        let action = match kind {
-            Kind::Statement => self.statement(table)?,
-            Kind::Get => Action::Get(table.name.clone(), self.key(table)?),
-            Kind::Scan if self.one_in(24)? => Action::Catalog,
-            Kind::Scan => Action::Scan(self.scan(table)?),
-            Kind::Savepoint => self.savepoint(&mut savepoints)?,
-            _ => Action::Write(self.writes(kind, table)?),
-        };
-        self.open[connection] = Some(savepoints);
-        let step = Step::On(connection, action);
-        self.written_bytes += step.bytes();
-        self.steps.push(step);
-        if self.one_in(self.mix.transaction_len[connection])? {
-            self.end(connection)
-        } else {
-            Ok(())
-        }
-    }
-
-    /// Each connection writes a row, and then most go for the row of the next, which can close a
-    /// cycle of any length.
-    fn contend(&mut self, table: &Definition) -> Result<()> {
-        let mut rows = Vec::new();
-        for connection in 0..self.mix.connections {
-            let kind = self.pick(&[Kind::Insert, Kind::Put, Kind::Update, Kind::Delete])?;
-            rows.push(Action::Write(Writes { times: 1, stride: 1, ..self.writes(kind, table)? }));
-            self.open[connection].get_or_insert_default();
-            self.steps.push(Step::On(connection, rows[connection].clone()));
-        }
-        rows.rotate_left(1);
-        for (connection, row) in rows.into_iter().enumerate() {
-            if !self.one_in(8)? {
-                self.steps.push(Step::On(connection, row));
-            }
-        }
-        Ok(())
-    }
-
-    fn savepoint(&mut self, savepoints: &mut Vec<String>) -> Result<Action> {
-        let any = format!("p{}", self.u.choose_index(3)?);
-        if (savepoints.is_empty() || self.one_in(3)?) && !self.errs()? {
-            savepoints.push(any.clone());
-            return Ok(Action::Savepoint(any));
-        }
-        let name = self.pick_or(savepoints, any)?;
-        Ok(if self.one_in(4)? { Action::Release(name) } else { Action::RollbackTo(name) })
-    }
-
-    fn end(&mut self, connection: usize) -> Result<()> {
-        if self.open[connection].take().is_some() {
-            let ending = self.u.choose(&self.mix.endings)?;
-            self.steps.push(Step::On(connection, ending.map_or(Action::Rollback, Action::Commit)));
-        }
-        Ok(())
-    }
-
-    fn end_all(&mut self) -> Result<()> {
-        (0..CONNECTIONS).try_for_each(|connection| self.end(connection))
-    }
-
     fn define(&mut self, table: &Definition) -> Result<()> {
-        if !self.one_in(4)? {
+        if !self.one_in(3)? {
             self.end_all()?;
         }
+        match self.u.choose_index(4)? {
+            0 if self.one_in(3)? => self.create_tablespace(),
+            0 => self.create_table(),
+            _ => self.alteration(table).map(|alteration| self.alter(alteration)),
+        }
+    }
+
+    fn alteration(&mut self, table: &Definition) -> Result<Alteration> {
         let name = table.name.clone();
-        let alteration = match self.u.choose_index(12)? {
-            0 | 1 => return self.create_table(),
-            2 => return self.create_tablespace(),
-            3 => Alteration::DropTablespace(self.any_name('s')?),
-            4 => Alteration::DropTable(name),
-            5..=7 => {
+        Ok(match self.u.choose_index(10)? {
+            0 => Alteration::DropTablespace(self.any_name('s')?),
+            1 | 2 => Alteration::DropTable(name),
+            3..=5 => {
                 let mut names: Vec<_> = table.indexes.iter().map(|i| i.name.clone()).collect();
                 if !self.errs()? {
                     names.retain(|name| name != PRIMARY);
@@ -165,9 +127,7 @@ impl Generator<'_, '_> {
                 let index = if self.errs()? { PRIMARY.into() } else { self.new_name('i', taken)? };
                 Alteration::CreateIndex(name, self.index(index, &table.fields)?)
             }
-        };
-        self.alter(alteration);
-        Ok(())
+        })
     }
 
     fn maintain(&mut self, table: &Definition) -> Result<()> {
@@ -185,12 +145,7 @@ impl Generator<'_, '_> {
     fn transfer(&mut self, table: &Definition) -> Result<()> {
         let pair = self.any_name('x')?;
         if !self.state.pairs.contains_key(&pair) || self.one_in(3)? {
-            self.steps.push(Step::Extract { table: table.name.clone(), pair: pair.clone() });
-            if let Ok(table) = self.state.database.table(&table.name)
-                && !table.is_volatile()
-            {
-                self.state.pairs.insert(pair.clone(), (Default::default(), table.clone()));
-            }
+            self.push(Step::Extract { table: table.name.clone(), pair: pair.clone() });
         }
         let Some((_, from)) = self.state.pairs.get(&pair) else { return Ok(()) };
         let rows = self.written.get(&from.definition().name).cloned().unwrap_or_default();
@@ -219,11 +174,7 @@ impl Generator<'_, '_> {
     }
 
     fn alter(&mut self, alteration: Alteration) {
-        let (is_refused, _) = alteration.chunk_is_refused(&self.state.database);
-        if !is_refused && let Ok(next) = alteration.predict(&self.state) {
-            self.state.database = next;
-        }
-        self.steps.push(Step::Alter(alteration));
+        self.push(Step::Alter(alteration));
     }
 
     /// One of the tables, and now and then one that does not exist.
@@ -253,12 +204,15 @@ impl Generator<'_, '_> {
 
     fn new_table_name(&mut self) -> Result<String> {
         let taken = self.state.database.tables().map(|table| table.definition().name.clone());
-        self.new_name('t', taken.collect())
+        let taken = taken.collect();
+        let initial = if self.one_in(self.mix.odd_name_odds)? { 'u' } else { 't' };
+        self.new_name(initial, taken)
     }
 
     /// The first name that is free, and now and then one that may be taken.
     fn new_name(&mut self, initial: char, taken: Vec<String>) -> Result<String> {
-        let free = (0..6).map(|n| format!("{initial}{n}")).find(|name| !taken.contains(name));
+        let first = if initial == 'u' { self.u.choose_index(6)? } else { 0 };
+        let free = (first..6).map(|n| format!("{initial}{n}")).find(|name| !taken.contains(name));
         match free {
             Some(name) if !self.errs()? => Ok(name),
             _ => self.any_name(initial),

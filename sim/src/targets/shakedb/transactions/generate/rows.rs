@@ -5,9 +5,9 @@ use std::ops::Bound::{Excluded, Included, Unbounded};
 use arbitrary::Result;
 use shakedown_model::transactions::{Definition, PRIMARY};
 
-use super::super::step::{Action, Cells, Literal, ROW_NUMBER, Scan, Verb, Writes};
+use super::super::step::{Cells, Literal, Part, ROW_NUMBER, Scan, Statement, Verb, Writes};
 use super::Generator;
-use super::mix::Kind;
+use super::mix::{Kind, Role};
 
 /// Keep one bulk step, and so every recovery after it, quick.
 const MAX_BULK_BYTES: u64 = 200_000;
@@ -24,39 +24,46 @@ impl Generator<'_, '_> {
             _ if self.one_in(6)? => (Verb::Insert, self.changed(table, &old)?),
             _ => (Verb::Insert, self.row(table)?),
         };
-        let mut writes = Writes { table: table.name.clone(), verb, cells, times: 1, stride: 1 };
+        let mut writes = Writes::one(&table.name, verb, cells);
         if self.mix.bulk_rows > 0 && self.written_bytes < MAX_CASE_BYTES && self.one_in(3)? {
             let (times, stride) = match kind {
                 Kind::Insert => (self.mix.bulk_rows, self.pick(&[1, 1, 1, 7, 0])?),
-                _ => {
-                    self.pick(&[(old_times, old_stride), (old_times.div_ceil(2), 2 * old_stride)])?
-                }
+                _ => self.pick(&[
+                    (old_times, old_stride),
+                    (old_times.div_ceil(2), old_stride.wrapping_mul(2)),
+                ])?,
             };
             writes.times = times.min((MAX_BULK_BYTES / writes.bytes()).max(1) as u16);
             writes.stride = if writes.times > 1 { stride % 64 } else { 1 };
         }
-        if writes.verb != Verb::Delete {
-            let written = self.written.entry(table.name.clone()).or_default();
-            let added =
-                written.iter().filter(|(earlier, _)| !matches!(earlier.verb, Verb::Update(_)));
-            let number = match (&writes.verb, old.get(ROW_NUMBER)) {
-                (Verb::Update(_), Some(&Literal::Int(number))) => number,
-                _ => added.map(|(earlier, _)| i128::from(earlier.times)).sum::<i128>() + 1,
-            };
-            written.push((writes.clone(), number));
-        }
         Ok(writes)
     }
 
-    pub(super) fn statement(&mut self, table: &Definition) -> Result<Action> {
-        let mut parts = Vec::new();
-        for _ in 0..self.pick(&[2, 2, 3, 4, 6])? {
+    /// Follows each part as it is drawn, so that the next can aim at its rows.
+    pub(super) fn statement(
+        &mut self,
+        connection: usize,
+        table: &Definition,
+        depth: usize,
+    ) -> Result<Statement> {
+        let (mark, mut parts, mut failed) = (self.connections.mark(connection), Vec::new(), false);
+        for _ in 0..self.pick(if depth == 0 { &[2, 2, 3, 4, 6] } else { &[1, 2] })? {
+            if depth < 2 && self.one_in(6)? {
+                parts.push(Part::Nested(self.statement(connection, table, depth + 1)?));
+                continue;
+            }
             let kind =
                 self.pick(&[Kind::Insert, Kind::Insert, Kind::Put, Kind::Update, Kind::Delete])?;
             let other = if self.one_in(5)? { self.table()? } else { None };
-            parts.push(self.writes(kind, other.as_ref().unwrap_or(table))?);
+            let writes = self.writes(kind, other.as_ref().unwrap_or(table))?;
+            failed = failed || !self.follow_writes(connection, &writes);
+            parts.push(Part::Writes(writes));
         }
-        Ok(Action::Statement { parts, abort: self.one_in(8)? })
+        let abort = self.one_in(if depth == 0 { 8 } else { 2 })?;
+        if failed || abort {
+            self.connections.restore(connection, mark);
+        }
+        Ok(Statement { parts, abort })
     }
 
     pub(super) fn key(&mut self, table: &Definition) -> Result<Cells> {
@@ -136,24 +143,24 @@ impl Generator<'_, '_> {
     }
 
     /// A row that may be in the table, with the length and stride of the series that it starts.
-    /// Recent ones are likelier, since other connections may still have them locked.
+    /// Recent ones are likelier, since other connections may still have them locked, and so are
+    /// those that the connection sees.
     fn earlier_row(&mut self, table: &Definition) -> Result<(Cells, u16, u16)> {
-        let count = self.written.get(&table.name).map_or(0, Vec::len);
+        let (count, (connection, role)) =
+            (self.written.get(&table.name).map_or(0, Vec::len), self.acting);
         if count == 0 || self.one_in(12)? {
             return Ok((self.row(table)?, 1, 1));
         }
-        let span = self.pick(&[2, 5, count, count])?.min(count);
-        let (writes, number) = &self.written[&table.name][count - 1 - self.u.choose_index(span)?];
-        let mut cells = writes.cells.clone();
-        for (name, value) in &mut cells.0 {
-            let is_id =
-                table.fields.iter().any(|field| field.name == *name && field.auto_increment);
-            if is_id && *value == Literal::Null {
-                *value = Literal::Int(*number);
+        let mut draw = || {
+            let span = *self.u.choose(&[2, 5, count, count])?.min(&count);
+            match role {
+                Role::HotWriter => self.u.choose_index(count.min(2)),
+                _ => Ok(count - 1 - self.u.choose_index(span)?),
             }
-        }
-        cells.0.push((ROW_NUMBER.into(), Literal::Int(*number)));
-        Ok((cells, writes.times, writes.stride))
+        };
+        let [first, second] = [draw()?, draw()?].map(|at| &self.written[&table.name][at]);
+        let writes = if self.sees(connection, &table.name, &first.cells) { first } else { second };
+        Ok((writes.cells.clone(), writes.times, writes.stride))
     }
 }
 
@@ -162,7 +169,7 @@ fn key_columns(table: &Definition) -> Vec<String> {
     primary.map_or_else(|| vec![ROW_NUMBER.into()], |index| index.columns.clone())
 }
 
-fn key_of(table: &Definition, row: &Cells) -> Cells {
+pub(super) fn key_of(table: &Definition, row: &Cells) -> Cells {
     only(row, &key_columns(table))
 }
 

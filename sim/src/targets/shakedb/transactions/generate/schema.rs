@@ -4,6 +4,7 @@ use arbitrary::Result;
 use shakedown_model::transactions::{Definition, Engine, Field, Index, PRIMARY};
 use shakedown_model::values::{Collation, Column, ColumnType};
 
+use super::super::convert::WITH_DEFAULT;
 use super::super::step::TUNING;
 use super::Generator;
 use super::mix::Family;
@@ -13,7 +14,12 @@ impl Generator<'_, '_> {
         let mut fields = Vec::new();
         for letter in ('a'..).take(self.pick(&[1, 2, 2, 3, 3, 3, 4, 5, 7, 11])?) {
             let column = Column::new(self.column_type()?, !self.one_in(4)?);
-            fields.push(Field { name: letter.into(), column, auto_increment: false });
+            let initial = self.one_in(8)?.then_some(WITH_DEFAULT);
+            fields.push(Field {
+                name: initial.into_iter().chain([letter]).collect(),
+                column,
+                auto_increment: false,
+            });
         }
         let counted = self.one_in(3)?.then(|| self.u.choose_index(fields.len())).transpose()?;
         if let Some(at) = counted {
@@ -73,7 +79,7 @@ impl Generator<'_, '_> {
         Ok(())
     }
 
-    fn column_type(&mut self) -> Result<ColumnType> {
+    pub(super) fn column_type(&mut self) -> Result<ColumnType> {
         let (collation, long) = (self.pick(Collation::ALL)?, self.mix.long_bytes.max(32));
         let length = self.pick(&[8, 8, 8, 3, 1, 31, 32, 255, 256, long, long, long])?;
         Ok(match *self.u.choose(&self.mix.families)? {

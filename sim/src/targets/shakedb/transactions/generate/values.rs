@@ -1,7 +1,7 @@
-//! Draws values from small pools, so that they collide. Neighbours in a pool tie or nearly tie in
-//! some collation, and a case may use only a few neighbours.
+//! Draws values that collide. Some come from small pools, whose neighbours tie or nearly tie in some
+//! collation. Others are composed, from the few characters or bits that each case chooses.
 
-use arbitrary::Result;
+use arbitrary::{Result, Unstructured};
 use shakedown_model::transactions::Field;
 use shakedown_model::values::{Collation, ColumnType};
 
@@ -28,6 +28,40 @@ const DATES: &[(u16, u8, u8)] = &[
 /// Past this much data a case writes only short values.
 const MAX_CASE_BYTES: u64 = 1 << 20;
 
+/// What the composed strings of one case are made of.
+pub(super) struct Alphabet {
+    characters: Vec<char>,
+    bytes: Vec<u8>,
+}
+
+impl Alphabet {
+    pub(super) fn draw(u: &mut Unstructured<'_>) -> Result<Self> {
+        let mut characters = vec![' '];
+        for _ in 0..u.int_in_range(1..=3)? {
+            let any = match u.choose_index(6)? {
+                0 | 1 => u.int_in_range(0..=0x21)?,
+                2 => u.int_in_range(0..=0xff)?,
+                3 => u.int_in_range(0..=0x2600)?,
+                // The edges of the lengths of UTF-8.
+                4 => {
+                    u.choose(&[0x80, 0x100, 0x800, 0x1_0000, 0x10_ffff])? - u.int_in_range(0..=1)?
+                }
+                _ => u.choose(TEXTS)?.chars().next().map_or(0, u32::from),
+            };
+            let character = char::from_u32(any).unwrap_or('a');
+            characters.push(character);
+            characters.extend(character.to_uppercase().find(|&upper| upper != character));
+        }
+        let bytes = (0..3)
+            .map(|_| u.choose(&[0, 0, 1, 1, 2, 3, b' ', 0x7f, 0x80, 0xfe, 0xff, 0xff]).copied());
+        Ok(Self { characters, bytes: bytes.collect::<Result<_>>()? })
+    }
+}
+
+fn word<T: Copy, W: FromIterator<T>>(u: &mut Unstructured<'_>, letters: &[T]) -> Result<W> {
+    (0..u.int_in_range(0..=5)?).map(|_| u.choose(letters).copied()).collect()
+}
+
 impl Generator<'_, '_> {
     /// A value that suits `field`, unless it is a mistake.
     pub(super) fn value(&mut self, field: &Field) -> Result<Literal> {
@@ -45,6 +79,10 @@ impl Generator<'_, '_> {
             }
             ColumnType::Text(collation) => self.text(usize::MAX, collation, fresh)?,
             ColumnType::VarBinary(length) => self.bytes(length, fresh)?,
+            ColumnType::Date if self.composes()? => {
+                let year = self.pick(&[1, 4, 100, 400])? * self.u.int_in_range(0..=24)?;
+                Literal::Date(year, self.u.int_in_range(0..=12)?, self.u.int_in_range(0..=28)?)
+            }
             ColumnType::Date => {
                 let (year, month, day) = self.pooled(DATES)?;
                 fresh.map_or(Literal::Date(year, month, day), |n| Literal::Date(n.into(), 1, 1))
@@ -78,20 +116,32 @@ impl Generator<'_, '_> {
             Some(fresh) => i128::from(fresh) % most,
             // The highest id leaves no more to generate, so it must be rare.
             None if field.auto_increment && !self.one_in(12)? => self.pick(&pool[..8])?,
+            None if self.composes()? => {
+                let power = 1 << self.u.int_in_range(0..=most.ilog2())?;
+                self.pick(&[power, -power])? + self.u.int_in_range(-1..=1)?
+            }
             None => self.pooled(&pool)?,
         };
         Ok(Literal::Int(int.clamp(least, most)))
     }
 
     fn text(&mut self, length: usize, collation: Collation, fresh: Option<u8>) -> Result<Literal> {
-        let text = self.pooled(TEXTS)?.chars().filter(|&c| collation.weight(c).is_some());
+        let text: String = match self.composes()? {
+            true => word(self.u, &self.mix.alphabet.characters)?,
+            false => self.pooled(TEXTS)?.into(),
+        };
+        let text = text.chars().filter(|&c| collation.weight(c).is_some());
         let number = fresh.map(|fresh| fresh.to_string()).unwrap_or_default();
         let text: String = number.chars().chain(text).take(length).collect();
         Ok(Literal::Text(self.padding(length - text.chars().count())?, text))
     }
 
     fn bytes(&mut self, length: usize, fresh: Option<u8>) -> Result<Literal> {
-        let mut tail = [fresh.as_slice(), self.pooled(BYTES)?].concat();
+        let bytes: Vec<u8> = match self.composes()? {
+            true => word(self.u, &self.mix.alphabet.bytes)?,
+            false => self.pooled(BYTES)?.into(),
+        };
+        let mut tail = [fresh.as_slice(), &bytes].concat();
         tail.truncate(length);
         let padding = self.padding(length - tail.len())?;
         let seed = if padding > 0 { self.pick(&[1, 1, 2, 0, 255])? } else { 0 };
@@ -108,6 +158,10 @@ impl Generator<'_, '_> {
         let any = self.u.choose_index(long)?;
         let len = self.pick(&[long, long, long / 2, any, any, near_page.min(long)])?;
         Ok(len.min(room) as u32)
+    }
+
+    fn composes(&mut self) -> Result<bool> {
+        self.one_in(self.mix.composed_odds)
     }
 
     fn pooled<T: Copy>(&mut self, pool: &[T]) -> Result<T> {

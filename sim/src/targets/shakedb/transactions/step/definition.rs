@@ -23,18 +23,21 @@ const INTEGERS: [(&str, u8); 5] =
     [("tinyint", 1), ("smallint", 2), ("mediumint", 3), ("int", 4), ("bigint", 8)];
 /// The longest VARCHAR that can be a key in every character set.
 const MAX_VARCHAR: usize = 16_383;
-const MAX_PARTS: usize = 60;
+const MAX_COLUMNS: usize = 1000;
+const MAX_INDEXES: usize = 64;
 
 pub(super) fn parse_table(words: &mut Words<'_>) -> Result<Definition, SyntaxError> {
     let (table, mut fields, mut indexes) = (name(words, "a table")?, Vec::new(), Vec::new());
     words.expect("(")?;
     while !words.accept(")") {
-        if fields.len() + indexes.len() == MAX_PARTS {
-            return Err(words.unexpected(&format!("at most {MAX_PARTS} columns and indexes")));
-        } else if [PRIMARY, "unique", "index"].iter().any(|word| words.clone().accept(word)) {
+        if [PRIMARY, "unique", "index"].iter().any(|word| words.clone().accept(word)) {
             indexes.push(parse_index(words)?);
         } else {
             fields.push(parse_field(words)?);
+        }
+        if fields.len() > MAX_COLUMNS || indexes.len() > MAX_INDEXES {
+            let limits = format!("at most {MAX_COLUMNS} columns and {MAX_INDEXES} indexes");
+            return Err(SyntaxError::new(format!("a table has {limits}")));
         }
         words.accept(",");
     }

@@ -33,12 +33,16 @@ pub(in super::super::super) struct Cells(pub(in super::super) Vec<(String, Liter
 impl Literal {
     /// The value that is `offset` further on in a series.
     fn value(&self, offset: u16) -> Value {
-        let suffix = if offset == 0 { String::new() } else { offset.to_string() };
+        let suffix = || if offset == 0 { String::new() } else { offset.to_string() };
         match self {
             Self::Null => Value::Null,
             Self::Int(int) => Value::Int(int.saturating_add(offset.into())),
-            Self::Text(repeat, text) => Value::Text("x".repeat(*repeat as usize) + text + &suffix),
-            Self::Bytes(blob) => Value::Bytes(blob.clone().followed_by(suffix.as_bytes()).to_vec()),
+            Self::Text(repeat, text) => {
+                Value::Text("x".repeat(*repeat as usize) + text + &suffix())
+            }
+            Self::Bytes(blob) => {
+                Value::Bytes(blob.clone().followed_by(suffix().as_bytes()).to_vec())
+            }
             Self::Date(year, month, day) if offset == 0 => Value::Date(*year, *month, *day),
             Self::Date(year, month, day) => {
                 Value::Date((year + offset % 10_000) % 10_000, *month, *day.min(&28))
@@ -172,6 +176,11 @@ impl Cells {
 
     pub(in super::super) fn get(&self, column: &str) -> Option<&Literal> {
         self.0.iter().find(|(name, _)| name == column).map(|(_, literal)| literal)
+    }
+
+    pub(in super::super) fn set(&mut self, column: &str, literal: Literal) {
+        self.0.retain(|(name, _)| name != column);
+        self.0.push((column.into(), literal));
     }
 
     fn value(&self, column: &str, offset: u16) -> Option<Value> {

@@ -5,19 +5,43 @@ use std::ops::Bound;
 use shakedown_model::transactions::PRIMARY;
 
 use super::definition::{parse_index, parse_table};
-use super::{Action, Alteration, Cells, LOWER_WORDS, Scan, Step, UPPER_WORDS, Verb, Writes};
+use super::literal::enclosed;
+use super::{
+    Action, Alteration, Cells, LOWER_WORDS, Part, Scan, Statement, Step, UPPER_WORDS, Verb, Writes,
+};
 use crate::{Durability, SyntaxError, Words};
 
 type Parsed<T> = Result<T, SyntaxError>;
 
 const MAX_NAME_BYTES: usize = 32;
 const MAX_LISTED_COLUMNS: usize = 16;
-const MAX_TIMES: u16 = 10_000;
+const MAX_CONNECTION: usize = 999;
+const MAX_NESTING: usize = 8;
 const MAX_BLOCKS: u32 = 4096;
 
 impl Step {
     pub(in super::super) fn parse(words: &mut Words<'_>) -> Parsed<Self> {
-        if let Ok(connection) = words.choice(&[("c0", 0), ("c1", 1), ("c2", 2), ("c3", 3)]) {
+        let step = Self::parse_plain(words)?;
+        let (connection, scan) = match step {
+            Self::On(connection, Action::Scan(scan)) if words.accept("pausing") => {
+                (connection, scan)
+            }
+            step => return Ok(step),
+        };
+        let after_rows = limit(words)?;
+        words.expect("for")?;
+        match Self::parse_plain(words)? {
+            Self::On(other, _) if other == connection => Err(SyntaxError::new(format!(
+                "c{connection} cannot act while its own scan is paused"
+            ))),
+            during => Ok(Self::Paused { connection, scan, after_rows, during: during.into() }),
+        }
+    }
+
+    fn parse_plain(words: &mut Words<'_>) -> Parsed<Self> {
+        let number = words.peek().strip_prefix(['c', 'C']).and_then(|digits| digits.parse().ok());
+        if let Some(connection @ 0..=MAX_CONNECTION) = number {
+            words.word("a connection")?;
             Ok(Self::On(connection, action(words)?))
         } else if words.accept("extract") {
             let table = table(words)?;
@@ -55,7 +79,9 @@ fn alteration(words: &mut Words<'_>) -> Parsed<Alteration> {
     } else if words.accept("checkpoint") {
         Alteration::Checkpoint
     } else {
-        return Err(words.unexpected("a connection (c0 to c3), or a step such as create-table"));
+        return Err(words.unexpected(&format!(
+            "a connection (c0 to c{MAX_CONNECTION}), or a step such as create-table"
+        )));
     })
 }
 
@@ -70,11 +96,13 @@ fn action(words: &mut Words<'_>) -> Parsed<Action> {
     } else if words.accept("begin") {
         Action::Begin { max_locks: after(words, "max-locks", limit)? }
     } else if words.accept("statement") {
-        statement(words)?
+        Action::Statement(statement(words, 0)?)
     } else if words.accept("get") {
         Action::Get(table(words)?, Cells::parse(words)?)
     } else if words.accept("scan") {
         Action::Scan(scan(words)?)
+    } else if words.accept("reread") {
+        Action::Reread
     } else if words.accept("catalog") {
         Action::Catalog
     } else if words.accept("commit") {
@@ -87,15 +115,18 @@ fn action(words: &mut Words<'_>) -> Parsed<Action> {
     })
 }
 
-fn statement(words: &mut Words<'_>) -> Parsed<Action> {
-    let mut parts = vec![writes(words)?];
-    while words.accept(";") {
-        if words.accept("abort") {
-            return Ok(Action::Statement { parts, abort: true });
+fn statement(words: &mut Words<'_>, depth: usize) -> Parsed<Statement> {
+    let mut parts = Vec::new();
+    while parts.is_empty() || words.accept(";") {
+        if !parts.is_empty() && words.accept("abort") {
+            return Ok(Statement { parts, abort: true });
         }
-        parts.push(writes(words)?);
+        parts.push(match depth < MAX_NESTING && words.clone().accept("(") {
+            true => Part::Nested(enclosed(words, |words| statement(words, depth + 1))?),
+            false => Part::Writes(writes(words)?),
+        });
     }
-    Ok(Action::Statement { parts, abort: false })
+    Ok(Statement { parts, abort: false })
 }
 
 fn writes(words: &mut Words<'_>) -> Parsed<Writes> {
@@ -111,7 +142,7 @@ fn writes(words: &mut Words<'_>) -> Parsed<Writes> {
         words.expect("to")?;
     }
     let cells = Cells::parse(words)?;
-    let times = after(words, "times", |words| words.number("a count", 1..=MAX_TIMES))?;
+    let times = after(words, "times", |words| words.number("a count", 1..=u16::MAX))?;
     let stride = after(words, "stride", |words| words.number("a stride", 0..=u16::MAX))?;
     Ok(Writes { table, verb, cells, times: times.unwrap_or(1), stride: stride.unwrap_or(1) })
 }

@@ -6,7 +6,9 @@ use std::ops::Bound;
 use shakedown_model::transactions::PRIMARY;
 
 use super::definition::{index_text, table_text};
-use super::{Action, Alteration, LOWER_WORDS, Scan, Step, UPPER_WORDS, Verb, Writes};
+use super::{
+    Action, Alteration, LOWER_WORDS, Part, Scan, Statement, Step, UPPER_WORDS, Verb, Writes,
+};
 use crate::Durability;
 
 fn optional(f: &mut Formatter<'_>, keyword: &str, value: Option<impl Display>) -> Result {
@@ -17,6 +19,9 @@ impl Display for Step {
     fn fmt(&self, f: &mut Formatter<'_>) -> Result {
         match self {
             Self::On(connection, action) => write!(f, "c{connection} {action}"),
+            Self::Paused { connection, scan, after_rows, during } => {
+                write!(f, "c{connection} {scan} pausing {after_rows} for {during}")
+            }
             Self::Alter(alteration) => alteration.fmt(f),
             Self::Extract { table, pair } => write!(f, "extract {table} to {pair}"),
             Self::Check => f.write_str("check"),
@@ -56,13 +61,10 @@ impl Display for Action {
                 optional(f, "max-locks", *max_locks)
             }
             Self::Write(writes) => writes.fmt(f),
-            Self::Statement { parts, abort } => {
-                let parts =
-                    parts.iter().map(Writes::to_string).chain(abort.then(|| "abort".into()));
-                write!(f, "statement {}", parts.collect::<Vec<_>>().join("; "))
-            }
+            Self::Statement(statement) => write!(f, "statement {statement}"),
             Self::Get(table, key) => write!(f, "get {table} {key}"),
             Self::Scan(scan) => scan.fmt(f),
+            Self::Reread => f.write_str("reread"),
             Self::Catalog => f.write_str("catalog"),
             Self::Savepoint(name) => write!(f, "savepoint {name}"),
             Self::RollbackTo(name) => write!(f, "rollback-to {name}"),
@@ -71,6 +73,17 @@ impl Display for Action {
             Self::Commit(Durability::Unsynced) => f.write_str("commit unsynced"),
             Self::Rollback => f.write_str("rollback"),
         }
+    }
+}
+
+impl Display for Statement {
+    fn fmt(&self, f: &mut Formatter<'_>) -> Result {
+        let text = |part: &Part| match part {
+            Part::Writes(writes) => writes.to_string(),
+            Part::Nested(nested) => format!("({nested})"),
+        };
+        let parts = self.parts.iter().map(text).chain(self.abort.then(|| "abort".into()));
+        f.write_str(&parts.collect::<Vec<_>>().join("; "))
     }
 }
 

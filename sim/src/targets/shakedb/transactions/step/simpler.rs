@@ -1,11 +1,15 @@
 //! Simpler forms of each step for the shrinker, the boldest first.
 
-use std::ops::Bound;
+use std::ops::{Bound, Range};
 
 use shakedown_model::transactions::{Definition, Engine, Index, PRIMARY};
 
-use super::{Action, Alteration, Cells, Scan, Step, Verb, Writes};
+use super::{Action, Alteration, Cells, Part, Scan, Statement, Step, Verb, Writes};
 use crate::Durability;
+use crate::draw::smaller;
+
+/// How many connections a step is tried on in place of its own.
+const EARLIER_CONNECTIONS: usize = 3;
 
 /// Variants of one value, each a single edit away from it.
 struct Variants<'a, T> {
@@ -36,13 +40,30 @@ fn wrapped<T, U>(parts: Vec<T>, wrap: impl Fn(T) -> U) -> Vec<U> {
     parts.into_iter().map(wrap).collect()
 }
 
+/// What to try leaving out of a list: each item, and if it is long its eighths before that.
+fn runs(len: usize) -> impl Iterator<Item = Range<usize>> {
+    let of = move |size: usize| (0..len).step_by(size).map(move |at| at..len.min(at + size));
+    (len > 16).then(|| of(len / 8)).into_iter().flatten().chain(of(1))
+}
+
 impl Step {
     pub(in super::super) fn simpler(&self) -> Vec<Self> {
         match self {
             Self::On(connection, action) => {
-                let earlier = (0..*connection).map(|earlier| Self::On(earlier, action.clone()));
+                let earlier = (0..EARLIER_CONNECTIONS.min(*connection))
+                    .map(|earlier| Self::On(earlier, action.clone()));
                 let simpler = wrapped(action.simpler(), |action| Self::On(*connection, action));
                 simpler.into_iter().chain(earlier).collect()
+            }
+            Self::Paused { connection, scan, after_rows, during } => {
+                let paused = |scan| {
+                    let (connection, after_rows, during) =
+                        (*connection, *after_rows, during.clone());
+                    Self::Paused { connection, scan, after_rows, during }
+                };
+                let alone =
+                    [Self::clone(during), Self::On(*connection, Action::Scan(scan.clone()))];
+                alone.into_iter().chain(wrapped(scan.simpler(), paused)).collect()
             }
             Self::Alter(alteration) => wrapped(alteration.simpler(), Self::Alter),
             Self::Extract { .. } | Self::Check => Vec::new(),
@@ -72,12 +93,15 @@ fn simpler_tables(table: &Definition) -> Vec<Definition> {
     let indexes = indexes.flat_map(|(at, index)| wrapped(simpler_indexes(index), |new| (at, new)));
     let fields = 0..table.fields.len();
     Variants::of(table)
-        .each(fields.clone(), |table, at| {
-            let gone = table.fields.remove(at).name;
-            table.indexes.iter_mut().for_each(|index| index.columns.retain(|name| *name != gone));
+        .each(runs(table.fields.len()), |table, run| {
+            let gone: Vec<_> = table.fields.drain(run).map(|field| field.name).collect();
+            table
+                .indexes
+                .iter_mut()
+                .for_each(|index| index.columns.retain(|name| !gone.contains(name)));
             table.indexes.retain(|index| !index.columns.is_empty());
         })
-        .each(0..table.indexes.len(), |table, at| drop(table.indexes.remove(at)))
+        .each(runs(table.indexes.len()), |table, run| drop(table.indexes.drain(run)))
         .with(|table| table.tablespace = None)
         .with(|table| (table.engine, table.tuning) = (Engine::Paged, Vec::new()))
         .each(0..table.tuning.len(), |table, at| _ = table.tuning.remove(at))
@@ -101,20 +125,12 @@ impl Action {
         match self {
             Self::Begin { max_locks: Some(_) } => vec![Self::Begin { max_locks: None }],
             Self::Write(writes) => wrapped(writes.simpler(), Self::Write),
-            Self::Statement { parts, abort } => {
-                let edits = parts.iter().enumerate();
-                let edits = edits.flat_map(|(at, part)| wrapped(part.simpler(), |new| (at, new)));
-                let smaller = Variants::of(parts)
-                    .each((0..parts.len()).filter(|_| parts.len() > 1), |p, at| drop(p.remove(at)))
-                    .each(edits, |parts, (at, part)| parts[at] = part);
-                let mut variants = wrapped(parts.clone(), Self::Write);
-                variants
-                    .extend(abort.then(|| Self::Statement { parts: parts.clone(), abort: false }));
-                variants.extend(wrapped(smaller.list, |parts| Self::Statement {
-                    parts,
-                    abort: *abort,
-                }));
-                variants
+            Self::Statement(statement) => {
+                let alone = statement.parts.iter().map(|part| match part.clone() {
+                    Part::Writes(writes) => Self::Write(writes),
+                    Part::Nested(nested) => Self::Statement(nested),
+                });
+                alone.chain(wrapped(statement.simpler(), Self::Statement)).collect()
             }
             Self::Get(table, key) => wrapped(key.simpler(), |key| Self::Get(table.clone(), key)),
             Self::Scan(scan) => wrapped(scan.simpler(), Self::Scan),
@@ -124,13 +140,29 @@ impl Action {
     }
 }
 
+impl Statement {
+    fn simpler(&self) -> Vec<Self> {
+        let simpler = |(at, part): (usize, &Part)| match part {
+            Part::Writes(writes) => wrapped(writes.simpler(), |new| (at, Part::Writes(new))),
+            Part::Nested(nested) => wrapped(nested.simpler(), |new| (at, Part::Nested(new))),
+        };
+        let spare = (0..self.parts.len()).filter(|_| self.parts.len() > 1);
+        Variants::of(self)
+            .with(|statement| statement.abort = false)
+            .each(spare, |statement, at| drop(statement.parts.remove(at)))
+            .each(self.parts.iter().enumerate().flat_map(simpler), |it, (at, part)| {
+                it.parts[at] = part
+            })
+            .list
+    }
+}
+
 impl Writes {
     fn simpler(&self) -> Vec<Self> {
-        let times = self.times;
         let keys = if let Verb::Update(key) = &self.verb { key.simpler() } else { Vec::new() };
-        let fewer = [1, times / 2, times - times / 8, times - 1].into_iter().filter(|&n| n > 0);
+        let fewer = [1].into_iter().chain(smaller(self.times.into())).filter(|&times| times > 0);
         Variants::of(self)
-            .each(fewer, |writes, times| writes.times = times)
+            .each(fewer, |writes, times| writes.times = times as u16)
             .with(|writes| writes.stride = 1)
             .each((self.verb != Verb::Delete).then_some(Verb::Insert), |w, verb| w.verb = verb)
             .each(self.cells.simpler(), |writes, cells| writes.cells = cells)
@@ -166,7 +198,7 @@ impl Cells {
         let edits = self.0.iter().enumerate();
         let edits = edits.flat_map(|(at, (_, old))| wrapped(old.simpler(), |new| (at, new)));
         Variants::of(self)
-            .each(0..self.0.len(), |cells, at| drop(cells.0.remove(at)))
+            .each(runs(self.0.len()), |cells, run| drop(cells.0.drain(run)))
             .each(edits, |cells, (at, literal)| cells.0[at].1 = literal)
             .list
     }

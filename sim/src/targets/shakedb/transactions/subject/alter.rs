@@ -4,6 +4,7 @@ use shakedb::tablespace::TablespaceOptions;
 use shakedb::{Error, ImportOptions};
 use shakedown_model::transactions::{self as model, Connections, Database};
 
+use super::super::convert::table_name;
 use super::super::state::State;
 use super::super::step::Alteration;
 use super::super::{convert, probe, room};
@@ -76,7 +77,12 @@ impl Subject {
             Some(answer) => answer,
         };
         if self.settle("a change of definition", &expected, answer, context)? {
-            self.note(change, &context.model().database);
+            let latest = &context.model().database;
+            self.note(change, latest);
+            self.compare_files(latest)?;
+            if let Alteration::Compact(table) = change {
+                latest.table(table).map_or(Ok(()), |table| self.compare_stats(table, true))?;
+            }
         }
         Ok(())
     }
@@ -91,6 +97,7 @@ impl Subject {
         expected.chunk_may_be_refused = reaches_chunk && may;
         expected.rewritten = match change {
             Alteration::Compact(table) => Some(table.as_str()),
+            Alteration::DropIndex(..) => None,
             _ => change.redefines(),
         };
         Ok(expected)
@@ -109,7 +116,8 @@ impl Subject {
         let expected = context.model().database.table(name).and_then(|table| {
             if table.is_volatile() { Err(model::Error::Invalid) } else { Ok(table.clone()) }
         });
-        let extracted = agree("extract", expected, self.db.extract_table(name, dir), &self.probes)?;
+        let extracted =
+            agree("extract", expected, self.db.extract_table(table_name(name), dir), &self.probes)?;
         if let Some((table, path)) = extracted.filter(|_| !self.in_doubt) {
             context.model_mut().pairs.insert(pair.into(), (path, table));
         }
@@ -121,9 +129,13 @@ impl Subject {
         let db = &self.db;
         Some(match change {
             Alteration::CreateTable(definition) => db.create_table(convert::table(definition)),
-            Alteration::DropTable(table) => db.drop_table(table),
-            Alteration::CreateIndex(table, index) => db.create_index(table, convert::index(index)),
-            Alteration::DropIndex(table, index) => db.drop_index(table, &convert::name(index)),
+            Alteration::DropTable(table) => db.drop_table(table_name(table)),
+            Alteration::CreateIndex(table, index) => {
+                db.create_index(table_name(table), convert::index(index))
+            }
+            Alteration::DropIndex(table, index) => {
+                db.drop_index(table_name(table), &convert::name(index))
+            }
             Alteration::CreateTablespace(space, blocks) => {
                 let mut options = TablespaceOptions::default();
                 options.size_bytes = blocks.map(|blocks| u64::from(blocks) * self.page_bytes);
@@ -131,11 +143,11 @@ impl Subject {
             }
             Alteration::DropTablespace(space) => db.drop_tablespace(space),
             Alteration::Import { pair, table, tablespace } => {
-                let mut options = ImportOptions::default().name(table);
+                let mut options = ImportOptions::default().name(table_name(table));
                 options.tablespace.clone_from(tablespace);
                 db.import_table(&state.pairs.get(pair)?.0, &options).map(drop)
             }
-            Alteration::Compact(table) => db.compact(table),
+            Alteration::Compact(table) => db.compact(table_name(table)),
             Alteration::Checkpoint => db.checkpoint(),
         })
     }
@@ -148,6 +160,7 @@ impl Subject {
         }
         let has_rows = |name| latest.table(name).is_ok_and(|table| table.rows().next().is_some());
         self.probes.hit(match change {
+            Alteration::CreateTable(table) if table.fields.len() > 256 => probe::MANY_COLUMNS,
             Alteration::DropTable(_) => probe::TABLE_DROPPED,
             Alteration::CreateIndex(table, _) if has_rows(table) => probe::INDEX_BUILT,
             Alteration::DropIndex(..) => probe::INDEX_DROPPED,

@@ -9,7 +9,10 @@ use super::super::convert;
 pub(super) fn counters(reader: &Transaction) -> Result<Vec<(String, i128)>> {
     let rows = reader.scan("shakedb_tables", Scan::all().columns(["name", "auto_increment"]))?;
     let pair = |row: shakedb::Row| {
-        (row[0].as_text().unwrap_or_default().to_owned(), row[1].as_int().unwrap_or(-1))
+        (
+            convert::model_table_name(row[0].as_text().unwrap_or_default()).to_owned(),
+            row[1].as_int().unwrap_or(-1),
+        )
     };
     let mut counters = rows.map(|row| row.map(pair)).collect::<Result<Vec<_>>>()?;
     counters.sort();
@@ -23,7 +26,7 @@ pub(super) fn read(reader: &Transaction) -> Result<Vec<Vec<Value>>> {
     };
     let wanted = ["id", "name", "engine", "tablespace"];
     let mut tables = rows("shakedb_tables", Scan::all().columns(wanted))?;
-    tables.sort_by(|a, b| a[1].as_text().cmp(&b[1].as_text()));
+    tables.sort_by_key(|table| table[1].as_text().map(convert::model_table_name).map(String::from));
     let mut listing = Vec::new();
     for table in tables {
         let own = || Scan::all().equal(&table[..1]);

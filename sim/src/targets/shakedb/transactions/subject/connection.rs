@@ -1,23 +1,19 @@
-//! Reads, writes and savepoints of one open transaction.
+//! The writes, statements and savepoints of one open transaction.
 
-use std::ops::Bound;
-
-use shakedb::{Counters, Event, Transaction};
+use shakedb::{Counters, Date, Transaction};
 use shakedown_model::transactions::{
-    self as model, Change, Connections, Database, PRIMARY, Query, Row, Table, Write,
+    self as model, Change, Connections, Database, PRIMARY, Table, Write,
 };
-use shakedown_model::values::{Collation, ColumnType, Value};
+use shakedown_model::values::{Column, ColumnType, Value};
 
 use super::super::state::{State, same};
-use super::super::step::{Action, Cells, Scan, Verb, Writes};
+use super::super::step::{Action, Part, Statement, Writes};
 use super::super::{convert, probe};
 use super::catalog;
 use super::verdict::agree;
+use crate::run::beat;
 use crate::targets::shakedb::subject::classify;
 use crate::{Context, Error, Probes, Result};
-
-/// More than a cursor reads in its first three batches.
-const MANY_ROWS: usize = 340;
 
 pub(super) struct Connection<'a> {
     pub(super) number: usize,
@@ -42,8 +38,13 @@ impl Connection<'_> {
                 return (0..writes.times)
                     .try_for_each(|nth| self.write(transaction, writes, nth).map(drop));
             }
-            Action::Statement { parts, abort } => {
-                return self.statement(transaction, parts, *abort);
+            Action::Statement(statement) => {
+                return self.statement(transaction, statement).map(drop);
+            }
+            Action::Reread => {
+                let is_old = *self.model.before_images().start() > 0;
+                self.probes.add(probe::SNAPSHOT_REREAD, is_old.into());
+                return self.reread(transaction);
             }
             Action::Get(table, key) => return self.get(transaction, table, key),
             Action::Scan(scan) => return self.scan(transaction, scan),
@@ -54,16 +55,18 @@ impl Connection<'_> {
             }
             Action::Savepoint(name) => {
                 self.model.savepoint(self.number, name);
-                return transaction.savepoint(name).map_err(classify);
+                return transaction
+                    .savepoint(&convert::savepoint_name(name).to_lowercase())
+                    .map_err(classify);
             }
             Action::RollbackTo(name) => (
                 self.model.rollback_to(self.number, name),
-                transaction.rollback_to(name),
+                transaction.rollback_to(&convert::savepoint_name(name)),
                 probe::SAVEPOINT_RESTORED,
             ),
             Action::Release(name) => (
                 self.model.release(self.number, name),
-                transaction.release(name),
+                transaction.release(&convert::savepoint_name(name)),
                 probe::SAVEPOINT_RELEASED,
             ),
         };
@@ -72,54 +75,58 @@ impl Connection<'_> {
         Ok(())
     }
 
-    fn latest(&self) -> &Database {
+    pub(super) fn latest(&self) -> &Database {
         &self.context.model().database
     }
 
-    fn table(&self, name: &str) -> model::Result<&Table> {
+    pub(super) fn table(&self, name: &str) -> model::Result<&Table> {
         let seen = self.model.table(self.number, self.latest(), name);
         self.probes
             .add(probe::CONFLICT_OF_DEFINITION, matches!(seen, Err(model::Error::Conflict)).into());
         seen
     }
 
-    fn statement(
-        &mut self,
-        transaction: &mut Transaction,
-        parts: &[Writes],
-        abort: bool,
-    ) -> Result<()> {
+    /// False if it rightly failed.
+    fn statement(&mut self, transaction: &mut Transaction, statement: &Statement) -> Result<bool> {
         let (mark, mut done) = (self.model.mark(self.number), 0);
         // An error of `None` is a failure that the model agrees with.
         let outcome = transaction.statement(|transaction| -> Result<(), Option<Error>> {
-            for writes in parts {
-                for nth in 0..writes.times {
-                    self.write(transaction, writes, nth)?.then_some(()).ok_or(None)?;
-                    done += 1;
+            for part in &statement.parts {
+                match part {
+                    Part::Writes(writes) => (0..writes.times).try_for_each(|nth| {
+                        self.write(transaction, writes, nth)?.then(|| done += 1).ok_or(None)
+                    })?,
+                    Part::Nested(nested) => {
+                        let kept = self.statement(transaction, nested)?;
+                        self.probes.add(probe::NESTED_UNDONE, (!kept).into());
+                    }
                 }
             }
-            if abort { Err(None) } else { Ok(()) }
+            let (refused, asked) =
+                (Err::<(), _>(model::Error::Invalid), transaction.savepoint("p0"));
+            agree("a savepoint inside a statement", refused, asked, &Probes::default())?;
+            if statement.abort { Err(None) } else { Ok(()) }
         });
         self.context.count_operations(done);
-        let Err(failure) = outcome else { return Ok(()) };
+        let Err(failure) = outcome else { return Ok(true) };
         self.model.restore(self.number, mark);
         self.probes.add(probe::STATEMENT_UNDONE, (done > 0).into());
-        failure.map_or(Ok(()), Err)
+        failure.map_or(Ok(false), Err)
     }
 
     /// False if the write is rightly refused.
     fn write(&mut self, transaction: &mut Transaction, writes: &Writes, nth: u16) -> Result<bool> {
-        let (name, offset) = (writes.table.as_str(), nth.wrapping_mul(writes.stride));
-        let schema = self.table(name).map(Table::schema);
-        let row = || schema.as_ref().map_or(Vec::new(), |schema| writes.cells.row(schema, offset));
-        let key =
-            |key: &Cells| schema.as_ref().map_or(Vec::new(), |schema| key.key(schema, offset));
-        let write = match &writes.verb {
-            Verb::Insert => Write::Insert(row()),
-            Verb::Put => Write::Put(row()),
-            Verb::Update(old) => Write::Update(key(old), row()),
-            Verb::Delete => Write::Delete(key(&writes.cells)),
+        beat();
+        let name = writes.table.as_str();
+        let write = match self.table(name) {
+            Ok(table) => writes.nth(table.schema(), nth, self.context.round),
+            Err(_) => writes.verb.with(Vec::new, Vec::new),
         };
+        if let Write::Insert(row) = &write
+            && nth == 0
+        {
+            row.iter().try_for_each(compare_calendars)?;
+        }
         let expected = self.model.plan(self.number, &self.context.model().database, name, &write);
         if let Err(model::Error::Duplicate(index)) = &expected {
             let table = self.latest().table(name).into_iter().filter(|table| table.is_volatile());
@@ -127,7 +134,7 @@ impl Connection<'_> {
             let in_hash = indexes.any(|each| each.name == *index && each.hash);
             self.probes.add(probe::DUPLICATE_IN_MEMORY_HASH, in_hash.into());
         }
-        let actual = call(transaction, name, &write);
+        let actual = call(transaction, convert::table_name(name), &write);
         let Some((change, answer)) = agree("a write", expected, actual, self.probes)? else {
             return Ok(false);
         };
@@ -164,86 +171,22 @@ impl Connection<'_> {
             }
         }
     }
-
-    fn get(&mut self, transaction: &Transaction, name: &str, key: &Cells) -> Result<()> {
-        let table = self.table(name);
-        let key = table.as_ref().map_or(Vec::new(), |table| key.key(table.schema(), 0));
-        let expected = table.and_then(|table| table.get(&key)).map(Option::<&Row>::cloned);
-        let actual = transaction.get(name, convert::values(&key));
-        let Some((expected, row)) = agree("get", expected, actual, self.probes)? else {
-            return Ok(());
-        };
-        self.probes.add(probe::ROW_FOUND, row.is_some().into());
-        self.compare(
-            "get differs from the model",
-            expected.as_slice(),
-            row.map(convert::row).as_slice(),
-        )
-    }
-
-    fn scan(&mut self, transaction: &Transaction, scan: &Scan) -> Result<()> {
-        let table = self.table(&scan.table);
-        let prefix = |cells: &Cells| {
-            table.as_ref().map_or(Vec::new(), |table| cells.prefix(table.schema(), &scan.index))
-        };
-        let query = Query {
-            index: scan.index.clone(),
-            lower: scan.lower.as_ref().map(prefix),
-            upper: scan.upper.as_ref().map(prefix),
-            descending: scan.reverse,
-            columns: scan.columns.clone(),
-            limit: scan.limit.map_or(usize::MAX, |limit| limit as usize),
-        };
-        let index_only = table.as_ref().is_ok_and(|table| table.is_index_only(&query));
-        let expected = table.and_then(|table| table.scan(&query));
-        let read_before = self.counters.get(Event::RowRead);
-        let actual = transaction.scan(&scan.table, convert::scan(&query));
-        let Some((expected, cursor)) = agree("scan", expected, actual, self.probes)? else {
-            return Ok(());
-        };
-        same("whether a scan is index-only differs", [index_only], [cursor.is_index_only()])?;
-        let rows = cursor.take(expected.len() + 1).map(|row| row.map(convert::row));
-        let rows = rows.collect::<shakedb::Result<Vec<_>>>().map_err(classify)?;
-        let read = self.counters.get(Event::RowRead) - read_before;
-        let most = if index_only { 0 } else { rows.len() as u64 };
-        same("a scan read rows that it had no need of", [0], [read.saturating_sub(most)])?;
-        compare_texts(&rows)?;
-        self.probes.add(probe::SCAN_READ_ROWS, (read > 0).into());
-        let is_null =
-            query.lower == Bound::Included(vec![Value::Null]) && query.lower == query.upper;
-        self.probes.add(probe::INDEX_ONLY, (index_only && !rows.is_empty()).into());
-        self.probes.add(probe::NULL_PREFIX, (is_null && rows.len() > 1).into());
-        self.probes.add(probe::LONG_SCAN, (rows.len() > MANY_ROWS).into());
-        self.compare("scan differs from the model", &expected, &rows)
-    }
-
-    fn compare(&mut self, what: &str, expected: &[Row], actual: &[Row]) -> Result<()> {
-        for value in actual.iter().flat_map(|row| row.iter()) {
-            match value {
-                Value::Null => self.context.answer(b"null"),
-                Value::Int(int) => self.context.answer(&int.to_le_bytes()),
-                Value::Text(text) => self.context.answer(text.as_bytes()),
-                Value::Bytes(bytes) => self.context.answer(bytes),
-                Value::Date(year, month, day) => {
-                    self.context.answer([year.to_le_bytes(), [*month, *day]].as_flattened());
-                }
-            }
-        }
-        same(what, expected, actual)
-    }
 }
 
-/// Has each collation that can hold them compare the first two texts in `rows`.
-fn compare_texts(rows: &[Row]) -> Result<()> {
-    let values = rows.iter().flat_map(|row| row.iter());
-    let mut texts =
-        values.filter_map(|value| if let Value::Text(text) = value { Some(text) } else { None });
-    let Some((left, right)) = texts.next().zip(texts.next()) else { return Ok(()) };
-    let holds = |of: &&Collation| left.chars().chain(right.chars()).all(|c| of.weight(c).is_some());
-    Collation::ALL.iter().filter(holds).try_for_each(|&of| {
-        let actual = convert::collation(of).map(|collation| collation.compare(left, right));
-        same("two texts compare differently", [Some(of.compare(left, right))], [actual])
-    })
+/// Has both say which days there are at the end of a date's month, and of February in its year.
+fn compare_calendars(value: &Value) -> Result<()> {
+    let Value::Date(year, month, _) = *value else { return Ok(()) };
+    let days = || {
+        [month, month + 1, 2].into_iter().flat_map(|month| (28..=32).map(move |day| (month, day)))
+    };
+    let column = Column::new(ColumnType::Date, false);
+    let expected =
+        days().filter(|&(month, day)| column.store(&Value::Date(year, month, day)).is_ok());
+    same(
+        "the calendars differ",
+        expected,
+        days().filter(|&(month, day)| Date::new(year, month, day).is_some()),
+    )
 }
 
 /// `None` if there was no row to change, and otherwise the id that was generated, if any.

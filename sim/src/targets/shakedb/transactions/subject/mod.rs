@@ -3,8 +3,11 @@
 mod alter;
 mod catalog;
 mod connection;
+mod hidden;
+mod reads;
 mod verdict;
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use shakedb::{Database, Scan, Transaction, TransactionOptions};
@@ -12,22 +15,24 @@ use shakedown_model::transactions::Connections;
 
 use self::connection::Connection;
 use super::super::subject::{DIR, Tally, classify, require_sound};
-use super::state::{Contents, State, same};
-use super::step::{Action, CONNECTIONS, Step};
+use super::state::{Contents, State};
+use super::step::{self, Action, Step};
 use super::{convert, page_bytes, probe};
-use crate::{Context, Disk, Durability, Environment, ErrorKind, Probes, Result};
+use crate::{Context, Disk, Durability, Environment, Error, ErrorKind, Probes, Result};
 
 /// Stops a scan that goes round in circles before it fills the memory.
 const MAX_READ_BACK_ROWS: usize = 1 << 22;
 
 pub(in super::super) struct Subject {
-    transactions: [Option<Transaction>; CONNECTIONS],
+    transactions: BTreeMap<usize, Transaction>,
     db: Database,
     connections: Connections,
     /// The tables that have given out an id since the database was opened, or were made since.
     counting: Vec<String>,
     /// After an I/O error a commit may be in the pages, and yet never become visible.
     in_doubt: bool,
+    options: shakedb::Options,
+    closes_by_drop: bool,
     page_bytes: u64,
     disk: Disk,
     probes: Probes,
@@ -42,10 +47,12 @@ impl Subject {
         options.storage = tally.storage_options(environment);
         Ok(Self {
             transactions: Default::default(),
-            db: Database::open_with(DIR, options).map_err(classify)?,
+            db: Database::open_with(DIR, options.clone()).map_err(classify)?,
             connections: Connections::default(),
             counting: Vec::new(),
             in_doubt: false,
+            options,
+            closes_by_drop: environment.options.get("close-by-drop") == 1,
             page_bytes: page_bytes(environment.options) as u64,
             disk: environment.disk.clone(),
             probes: environment.probes.clone(),
@@ -54,27 +61,57 @@ impl Subject {
     }
 
     pub(super) fn apply(&mut self, step: &Step, context: &mut Context<State>) -> Result<()> {
-        let outcome = match step {
-            Step::On(connection, Action::Commit(durability)) => {
-                self.commit(*connection, *durability, context)
-            }
-            Step::On(connection, action) => self.act(*connection, action, context),
-            Step::Alter(alteration) => self.alter(alteration, context),
-            Step::Extract { table, pair } => self.extract(table, pair, context),
-            Step::Check => self.check(),
-        };
+        let outcome = self.perform(step, context);
         outcome.inspect_err(|error| self.in_doubt |= error.kind() == ErrorKind::Io)?;
-        if self.in_doubt || self.transactions.iter().any(Option::is_some) {
+        self.compare_activity()?;
+        if self.in_doubt || context.round > 0 {
             return Ok(());
         }
-        let kept = self.db.before_images().map_err(classify)?;
-        same("before-images outlive every transaction", [0], [kept])
+        self.compare_before_images()?;
+        if step.does_io() { self.compare_counters(&context.model().database) } else { Ok(()) }
+    }
+
+    fn perform(&mut self, step: &Step, context: &mut Context<State>) -> Result<()> {
+        match step {
+            Step::On(number, Action::Commit(durability)) => {
+                self.commit(*number, *durability, context)
+            }
+            Step::On(number, Action::Rollback) => {
+                self.end(*number);
+                Ok(())
+            }
+            Step::On(number, action) => {
+                self.lend(*number, context, |this, transaction, context| {
+                    this.connection(*number, context).act(transaction, action)
+                })
+            }
+            Step::Paused { connection, scan, after_rows, during } => {
+                self.lend(*connection, context, |this, transaction, context| {
+                    this.pause(*connection, transaction, (scan, *after_rows), during, context)
+                })
+            }
+            Step::Alter(alteration) => self.alter(alteration, context),
+            Step::Extract { table, pair } => self.extract(table, pair, context),
+            Step::Check if self.in_doubt => self.check(),
+            Step::Check => {
+                let latest = &context.model().database;
+                latest.tables().try_for_each(|table| self.compare_stats(table, false))?;
+                self.require_locked().and_then(|()| self.check())
+            }
+        }
     }
 
     pub(super) fn contents(&self) -> Result<Contents> {
         let read = || {
             let (reader, mut tables) = (self.db.begin(), Vec::new());
-            for name in self.db.tables()? {
+            let mut names = self.db.tables()?;
+            if !names.is_sorted() {
+                return Err(shakedb::Error::Invalid(format!(
+                    "the tables are out of order: {names:?}"
+                )));
+            }
+            names.sort_by(|a, b| convert::model_table_name(a).cmp(convert::model_table_name(b)));
+            for name in names {
                 let rows = reader.scan(&name, Scan::all().limit(MAX_READ_BACK_ROWS))?;
                 let rows = rows.map(|row| row.map(convert::row)).collect::<shakedb::Result<_>>()?;
                 tables.push((self.db.table(&name)?, rows));
@@ -94,37 +131,68 @@ impl Subject {
     }
 
     pub(super) fn roll_back(&mut self) {
-        (0..CONNECTIONS).for_each(|connection| self.end(connection));
+        self.transactions.clear();
+        self.connections.end_all();
     }
 
     pub(super) fn close(mut self) -> Result<()> {
         self.roll_back();
-        self.db.close().map_err(classify)
+        if !self.closes_by_drop {
+            return self.db.close().map_err(classify);
+        }
+        drop(self.db);
+        // It cannot say whether it was able to save anything.
+        match self.disk.trouble().any() || self.in_doubt {
+            true => Err(Error::new(ErrorKind::Io, "the drop met an error")),
+            false => Ok(()),
+        }
     }
 
     fn end(&mut self, connection: usize) {
-        self.transactions[connection] = None;
+        self.transactions.remove(&connection);
         self.connections.end(connection);
     }
 
-    fn act(&mut self, number: usize, action: &Action, context: &mut Context<State>) -> Result<()> {
-        if *action == Action::Rollback {
-            self.end(number);
-            return Ok(());
-        }
-        let options = TransactionOptions::default().lock_wait(Duration::ZERO);
-        let transaction =
-            self.transactions[number].get_or_insert_with(|| self.db.begin_with(options));
+    /// Hands `call` the connection's transaction, which begins if need be.
+    fn lend(
+        &mut self,
+        number: usize,
+        context: &mut Context<State>,
+        call: impl FnOnce(&mut Self, &mut Transaction, &mut Context<State>) -> Result<()>,
+    ) -> Result<()> {
+        let begin = || self.db.begin_with(TransactionOptions::default().lock_wait(Duration::ZERO));
+        let mut transaction = self.transactions.remove(&number).unwrap_or_else(begin);
         self.connections.begin(number, &context.model().database);
-        let mut connection = Connection {
-            number,
-            model: &mut self.connections,
-            counting: &mut self.counting,
-            counters: self.db.counters(),
-            probes: &self.probes,
-            context,
-        };
-        connection.act(transaction, action)
+        let outcome = call(self, &mut transaction, context);
+        self.transactions.insert(number, transaction);
+        outcome
+    }
+
+    fn connection<'a>(
+        &'a mut self,
+        number: usize,
+        context: &'a mut Context<State>,
+    ) -> Connection<'a> {
+        let Self { connections: model, counting, db, probes, .. } = self;
+        Connection { number, model, counting, counters: db.counters(), probes, context }
+    }
+
+    /// Reads the first rows of a scan, performs another step, and reads the rest.
+    fn pause(
+        &mut self,
+        number: usize,
+        transaction: &Transaction,
+        (scan, after_rows): (&step::Scan, u32),
+        during: &Step,
+        context: &mut Context<State>,
+    ) -> Result<()> {
+        let opened = self.connection(number, context).open_cursor(transaction, scan)?;
+        let Some((expected, mut cursor)) = opened else { return self.perform(during, context) };
+        let first = cursor.by_ref().take(expected.len().min(after_rows as usize));
+        let first = first.map(|row| row.map(convert::row)).collect::<shakedb::Result<_>>();
+        let first = first.map_err(classify)?;
+        self.perform(during, context)?;
+        self.connection(number, context).resume(scan, &expected, first, cursor)
     }
 
     fn commit(
@@ -133,7 +201,7 @@ impl Subject {
         durability: Durability,
         context: &mut Context<State>,
     ) -> Result<()> {
-        let Some(mut transaction) = self.transactions[connection].take() else { return Ok(()) };
+        let Some(mut transaction) = self.transactions.remove(&connection) else { return Ok(()) };
         transaction.options_mut().sync = durability == Durability::Durable;
         let latest = context.model().database.clone();
         let next = self.connections.outcome(connection, &latest);
@@ -141,7 +209,7 @@ impl Subject {
         let expected = self.expect(Ok(next), durability)?;
         if self.settle("a commit", &expected, transaction.commit(), context)? {
             self.connections.commit(connection, &latest);
-            let others = self.transactions.iter().any(Option::is_some);
+            let others = !self.transactions.is_empty();
             self.probes.add(probe::COMMITTED, changes.into());
             self.probes.add(probe::COMMITTED_BESIDE_OTHERS, (changes && others).into());
         }

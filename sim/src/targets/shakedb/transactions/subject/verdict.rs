@@ -116,7 +116,7 @@ impl Subject {
         let may_fill = match error {
             shakedb::Error::Full { kind: Object::Table, name, .. } => {
                 self.probes.hit(probe::TABLE_FULL);
-                room::table_may_fill(name, before, after)
+                room::table_may_fill(convert::model_table_name(name), before, after)
             }
             shakedb::Error::Full { name, .. } => {
                 let mut named = expected.spaces.iter().filter(|space| space.name == *name);
