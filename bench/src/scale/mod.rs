@@ -1,5 +1,7 @@
 //! What ten times the rows, holes, tables or steps costs.
 
+mod cases;
+
 use std::fs;
 use std::path::Path;
 
@@ -19,11 +21,12 @@ const CACHE_BYTES: usize = 1 << 30;
 /// Does this much of one kind of work in an empty directory, and returns each phase's seconds.
 type Work = fn(&Path, usize) -> Result<Vec<(&'static str, f64)>>;
 
-const WORK: [(&str, usize, Work); 4] = [
+const WORK: [(&str, usize, Work); 5] = [
     ("rows", 50_000, rows),
     ("holes", 20_000, holes),
     ("tables", 100, tables),
     ("steps", 2000, steps),
+    ("case", 5000, |_, rows| cases::run(rows)),
 ];
 
 pub(crate) fn compare(dir: &Path, rounds: u8, ratios: &mut Ratios) -> Result<String> {
