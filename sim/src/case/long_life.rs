@@ -24,7 +24,7 @@ pub(crate) fn around<S: Clone>(
     size: Size,
     body: Vec<Action<S>>,
 ) -> Result<Vec<Action<S>>> {
-    let short = u.int_in_range(1..=WINDOW)?;
+    let short = u.int_in_range(WINDOW / 2..=WINDOW)?;
     let last_rounds = repeat_n(body.clone(), short as usize + 1).flatten();
     Ok([Action::Repeat(size.bound() - short, body)].into_iter().chain(last_rounds).collect())
 }

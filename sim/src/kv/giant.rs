@@ -81,9 +81,13 @@ impl<'a, 'b> Script<'a, 'b> {
 
     /// Leaves a few commits behind, and then only commits, checkpoints or reopens.
     fn long_life(&mut self) -> Result<()> {
-        for first in 0..self.u.int_in_range(2..=4)? {
-            let (series, value) = (self.series(0, first, 2)?, self.value(40)?);
-            self.push([self.write(series, Some(value)), COMMIT]);
+        for _ in 0..self.u.int_in_range(2..=4)? {
+            self.small_commit()?;
+        }
+        // What those left behind is now out of date, so it would show if it came back.
+        if self.capabilities.checkpoints.is_some() && !one_in(self.u, 4)? {
+            self.push([Step::Checkpoint]);
+            self.small_commit()?;
         }
         let reads = self.capabilities.readers && one_in(self.u, 2)?;
         self.push(reads.then_some(Step::BeginRead(Reader::ALL[0])));
@@ -98,6 +102,12 @@ impl<'a, 'b> Script<'a, 'b> {
         };
         self.actions.extend(around(self.u, Size::Large, body)?);
         self.push(reads.then_some(Step::EndRead(Reader::ALL[0])));
+        Ok(())
+    }
+
+    fn small_commit(&mut self) -> Result<()> {
+        let (series, value) = (self.series(0, 0, 2)?, self.value(40)?);
+        self.push([self.write(series, Some(value)), COMMIT]);
         Ok(())
     }
 

@@ -75,7 +75,7 @@ pub(super) fn stored(
         // Until it is full.
         (Size::Large, 2 | 5) => {
             let rows = capacity.unwrap_or(0) as u32 * page / (tiny + 8);
-            (rows, tiny, (600..8000).contains(&rows))
+            (rows, tiny, (1500..8000).contains(&rows))
         }
         // The pages of one record.
         (Size::Large, 3) => (4, count * page, is_free && 4 * count * page <= MAX_LARGE_BYTES),

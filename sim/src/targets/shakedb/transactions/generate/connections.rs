@@ -34,6 +34,7 @@ impl Generator<'_, '_> {
             Kind::Scan if self.one_in(24)? => Action::Catalog,
             Kind::Scan if self.one_in(6)? => return self.pause_scan(connection, table),
             Kind::Scan => Action::Scan(self.scan(table)?),
+            Kind::Savepoint if self.one_in(3)? => self.savepoints_among_writes(connection, table)?,
             Kind::Savepoint => self.savepoint(connection)?,
             _ => Action::Write(self.writes(kind, table)?),
         };
@@ -94,10 +95,7 @@ impl Generator<'_, '_> {
             1 => Step::Alter(self.alteration(table)?),
             2 => Step::On(other, Action::Rollback),
             _ => {
-                self.acting = (other, Role::Any);
-                let kind = self.pick(&[Kind::Insert, Kind::Update, Kind::Delete])?;
-                let writes = self.writes(kind, table)?;
-                self.push(Step::On(other, Action::Write(writes)));
+                self.write_any(other, table)?;
                 Step::On(other, self.ending()?)
             }
         };
@@ -115,6 +113,24 @@ impl Generator<'_, '_> {
         }
         let name = self.pick_or(&taken, any)?;
         Ok(if self.one_in(4)? { Action::Release(name) } else { Action::RollbackTo(name) })
+    }
+
+    /// A few in a row, so that one is gone back to past others. Returns the last.
+    fn savepoints_among_writes(&mut self, connection: usize, table: &Definition) -> Result<Action> {
+        for _ in 0..self.u.int_in_range(2..=5)? {
+            let savepoint = self.savepoint(connection)?;
+            self.push(Step::On(connection, savepoint));
+            self.write_any(connection, table)?;
+        }
+        self.savepoint(connection)
+    }
+
+    fn write_any(&mut self, connection: usize, table: &Definition) -> Result<()> {
+        self.acting = (connection, Role::Any);
+        let kind = self.pick(&[Kind::Insert, Kind::Put, Kind::Update, Kind::Delete])?;
+        let writes = self.writes(kind, table)?;
+        self.push(Step::On(connection, Action::Write(writes)));
+        Ok(())
     }
 
     /// The end of a snapshot frees before-images, so the others are then read again.

@@ -247,8 +247,13 @@ impl Generator<'_, '_> {
     fn long_life(&mut self, size: Size) -> Result<Vec<case::Action<Step>>> {
         let table = self.giant_table(if size == Size::Huge { 1 } else { 3 }, None)?;
         let mut put = |key| Ok(Writes { verb: Verb::Put, ..self.series(&table, key, 1, 1)? });
-        let [hot, cold, kept, again] = [put(1)?, put(2)?, put(3)?, put(2)?];
-        self.write_all(vec![hot.clone(), cold, again], true);
+        let [hot, cold, kept, again] = [put(1)?, put(2)?, put(3)?, put(1)?];
+        self.write_all(vec![again, cold.clone(), hot.clone()], true);
+        // What those left behind is now out of date, so it would show if it came back.
+        if !self.one_in(4)? {
+            self.add([Step::Alter(Alteration::Checkpoint)]);
+            self.write_all(vec![deleted(&cold)], true);
+        }
         let stays = [Action::Reread, Action::Write(kept.clone()), Action::Rollback];
         let stays = self.pick(&stays)?;
         self.add([Step::On(READER, stays)]);
