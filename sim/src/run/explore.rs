@@ -7,9 +7,10 @@ use shakedown_model::Version;
 
 use super::finding::Halt;
 use super::probe;
+use super::sequel::write_on;
 use super::session::{Session, Task};
 use crate::Workload;
-use crate::case::{Action, Entry, Explore, draw_rot};
+use crate::case::{Explore, draw_rot};
 use crate::crash::{Image, Lost, Medium, Sampler};
 use crate::dice::Dice;
 use crate::digest::Digest;
@@ -27,8 +28,9 @@ const NESTED_STATES: usize = 2;
 const ROT_ODDS: u64 = 4;
 /// One crash state in this many is written to once it has passed.
 const WRITE_ON_ODDS: u64 = 16;
-/// More than the steps after a crash consume.
-const WRITE_ON_BYTES: usize = 512;
+/// At one crash point in this many, of those with anything unsynced, the process is killed too.
+const KILL_ODDS: u64 = 8;
+const WRITE_ON_AFTER_KILL_ODDS: u64 = 6;
 /// The I/O that a crash point may spend on each state it was asked for, so that large databases get
 /// fewer.
 const WORK_PER_STATE: u64 = 512 << 10;
@@ -38,6 +40,8 @@ pub(super) struct Explorer {
     dice: Dice,
     /// Each image reopened so far, by fingerprint, and the state it showed.
     seen: HashMap<u64, Option<Version>>,
+    /// Those reopened after a kill, which are remembered only in its timeline.
+    nested_states: u64,
     /// The I/O of all recoveries so far.
     work: u64,
     pub(super) digest: Digest,
@@ -54,11 +58,18 @@ impl Explorer {
     /// With no settings it explores nothing.
     pub(super) fn new(settings: Option<Explore>) -> Self {
         let dice = Dice::new(settings.map_or(0, |explore| explore.seed));
-        Self { settings, dice, seen: HashMap::new(), work: 0, digest: Digest::default() }
+        Self {
+            settings,
+            dice,
+            seen: HashMap::new(),
+            nested_states: 0,
+            work: 0,
+            digest: Digest::default(),
+        }
     }
 
     pub(super) fn crash_states(&self) -> u64 {
-        self.seen.len() as u64
+        self.seen.len() as u64 + self.nested_states
     }
 
     /// How many crashes deep to explore the entry at `index`.
@@ -110,6 +121,10 @@ impl Explorer {
                 let lost = sampler.sample(&mut self.dice);
                 work += self.try_state(session, point, lost, depth)?;
             }
+        }
+        let may_kill = depth == DEPTH && at_risk && faults.contains(FaultKind::Kill);
+        if may_kill && self.dice.one_in(KILL_ODDS) {
+            work += self.try_kill(session, point)?;
         }
         self.work += work;
         probes.add(probe::CRASH_IN_RECOVERY, (recovering && self.seen.len() > tried).into());
@@ -164,47 +179,49 @@ impl Explorer {
         faults: &[Fault],
         depth: u32,
     ) -> Result<u64, Halt> {
-        let mut fork = session.fork(&point.medium, lost.clone(), Medium::new(image.clone()));
+        let mut fork = session.fork();
+        fork.lose_power(point.medium.clone(), lost.clone(), Medium::new(image.clone()));
         let mut outcome = fork.perform(Task::Recover, faults, self, depth);
         let work = fork.process.disk.work();
         if outcome.is_ok() && faults.is_empty() && self.dice.one_in(WRITE_ON_ODDS) {
-            outcome = self.write_on(&mut fork);
+            outcome = write_on(&mut fork, &mut self.dice, &mut Self::new(None));
         }
-        if let Err(Halt::Found(mut finding)) = outcome {
-            let crash =
-                Fault::Crash { before: point.before, loss: Some(Loss::Listed(lost.clone())) };
-            finding.crashes.splice(0..0, [&[crash], faults].concat());
-            finding.notes.splice(0..0, fork.process.incidents.notes());
-            return Err(Halt::Found(finding));
-        }
-        self.digest.number(fork.process.digest());
-        Ok(work)
+        let crash = Fault::Crash { before: point.before, loss: Some(Loss::Listed(lost.clone())) };
+        self.leave(&fork, outcome, [&[crash], faults].concat()).map(|()| work)
     }
 
-    /// Runs the workload's steps for after a crash in `fork`, and then reopens or crashes it.
-    fn write_on<W: Workload>(&mut self, fork: &mut Session<'_, W>) -> Result<(), Halt> {
-        let (plan, bytes) = (fork.process.plan, self.dice.bytes(WRITE_ON_BYTES));
-        let model = &fork.process.context.model;
-        let steps = plan.workload.generate_after_crash(model, &mut Unstructured::new(&bytes));
-        let mut entries: Vec<Entry<_>> =
-            steps.into_iter().flatten().map(|step| Action::Step(step).into()).collect();
-        let Some(last) = entries.last_mut() else { return Ok(()) };
-        if self.dice.one_in(2) {
-            last.faults.push(Fault::Crash { before: None, loss: Some(Loss::All) });
-        } else {
-            entries.push(Action::Open.into());
+    /// Kills the process at `point`. The next one may build on what it finds in the cache, so the
+    /// power is cut as it recovers, and now and then as it first writes. Returns the work that took.
+    fn try_kill<W: Workload>(
+        &mut self,
+        session: &Session<'_, W>,
+        point: &CrashPoint,
+    ) -> Result<u64, Halt> {
+        let (mut fork, seed) = (session.fork(), self.dice.below(u64::MAX));
+        fork.kill(point.medium.clone());
+        // The states that a side timeline commits are numbered apart from those of the main one.
+        let mut nested = Self::new(self.settings.map(|settings| Explore { seed, ..settings }));
+        let mut outcome = fork.perform(Task::Recover, &[], &mut nested, 1);
+        if outcome.is_ok() && self.dice.one_in(WRITE_ON_AFTER_KILL_ODDS) {
+            outcome = write_on(&mut fork, &mut self.dice, &mut nested);
         }
-        plan.probes.hit(probe::WRITTEN_ON);
-        for (index, entry) in entries.iter().enumerate() {
-            fork.process.incidents.step += 1;
-            // The states that it shows are numbered apart from those of the main timeline.
-            let outcome = fork.run(entry, &mut Self::new(None), 0, &mut 0);
-            if let Err(Halt::Found(mut finding)) = outcome {
-                finding.sequel = entries[..=index].iter().map(Entry::to_string).collect();
-                return Err(Halt::Found(finding));
-            }
-            outcome?;
-        }
-        Ok(())
+        self.nested_states += nested.crash_states();
+        self.digest.number(nested.digest.value());
+        let kill = Fault::Crash { before: point.before, loss: None };
+        self.leave(&fork, outcome, vec![kill]).map(|()| nested.work + fork.process.disk.work())
+    }
+
+    /// Ends a side timeline. A finding there is told of the `faults` that led to it.
+    fn leave<W: Workload>(
+        &mut self,
+        fork: &Session<'_, W>,
+        outcome: Result<(), Halt>,
+        faults: Vec<Fault>,
+    ) -> Result<(), Halt> {
+        self.digest.number(fork.process.digest());
+        let Err(Halt::Found(mut finding)) = outcome else { return Ok(()) };
+        finding.crashes.splice(0..0, faults);
+        finding.notes.splice(0..0, fork.process.incidents.notes());
+        Err(Halt::Found(finding))
     }
 }

@@ -8,6 +8,7 @@ mod incidents;
 mod life;
 pub(crate) mod probe;
 mod process;
+mod sequel;
 mod session;
 
 pub(crate) use guard::{beat, heartbeat};

@@ -38,11 +38,10 @@ impl<'a, W: Workload> Session<'a, W> {
         Self { process: Process::new(plan), image: None }
     }
 
-    /// A side timeline in which the power failed at `medium`, leaving `survivor`.
-    pub(super) fn fork(&self, medium: &Medium, lost: Vec<Lost>, survivor: Medium) -> Self {
-        let mut fork = Self { process: self.process.fork(), image: None };
-        fork.lose_power(medium.clone(), lost, survivor);
-        fork
+    /// A side timeline, which must start with a [kill](Self::kill) or a
+    /// [power loss](Self::lose_power).
+    pub(super) fn fork(&self) -> Self {
+        Self { process: self.process.fork(), image: None }
     }
 
     /// Runs an entry, and the recovery from each crash that it lists. `struck` counts the faults
@@ -164,11 +163,7 @@ impl<'a, W: Workload> Session<'a, W> {
                 Sampler::new(&medium, process.plan.case.faults).sample(&mut Dice::new(*seed))
             }
             Some(Loss::Listed(lost)) => lost.clone(),
-            None => {
-                process.incidents.killed(&medium);
-                process.disk.record(|recorder| recorder.mark(Op::Kill));
-                return process.restart(medium, Stop::Unclean);
-            }
+            None => return self.kill(medium),
         };
         if lost.last().is_some_and(|lost| lost.change >= medium.unsynced_changes()) {
             process.incidents.idled();
@@ -178,7 +173,13 @@ impl<'a, W: Workload> Session<'a, W> {
         self.lose_power(medium, lost, survivor);
     }
 
-    fn lose_power(&mut self, medium: Medium, lost: Vec<Lost>, survivor: Medium) {
+    pub(super) fn kill(&mut self, medium: Medium) {
+        self.process.incidents.killed(&medium);
+        self.process.disk.record(|recorder| recorder.mark(Op::Kill));
+        self.process.restart(medium, Stop::Unclean);
+    }
+
+    pub(super) fn lose_power(&mut self, medium: Medium, lost: Vec<Lost>, survivor: Medium) {
         self.process.incidents.lost_power(medium, lost, self.process.plan.case.faults);
         self.image = Some(survivor.cache().fingerprint());
         self.process.restart(survivor, Stop::PowerLoss);
