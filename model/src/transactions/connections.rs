@@ -31,6 +31,8 @@ pub(super) struct Transaction {
     pub(super) now: Mark,
     savepoints: Vec<(String, Mark)>,
     pub(super) max_locks: usize,
+    /// It waits for a lock until it times out, and then wants it no longer.
+    pub(super) is_patient: bool,
     /// The lock that it was refused, until it asks for another.
     pub(super) waits_for: Option<Lock>,
     /// The keys of every row that others have committed since it began, before and after.
@@ -73,6 +75,7 @@ impl Connections {
             now: Mark { view: latest.clone(), changed: OrdSet::new(), locks: OrdSet::new() },
             savepoints: Vec::new(),
             max_locks: usize::MAX,
+            is_patient: false,
             waits_for: None,
             missed: OrdSet::new(),
             redefined: BTreeSet::new(),
@@ -114,6 +117,11 @@ impl Connections {
     /// Limits how many locks the transaction may hold.
     pub fn limit_locks(&mut self, connection: usize, most: usize) {
         self.transaction(connection).max_locks = most;
+    }
+
+    /// Has the transaction wait for a lock, which nobody can release meanwhile.
+    pub fn make_patient(&mut self, connection: usize) {
+        self.transaction(connection).is_patient = true;
     }
 
     /// A table as the transaction sees it.

@@ -36,6 +36,8 @@ pub enum Error {
     Conflict,
     /// Another transaction has the lock.
     WouldWait,
+    /// Another transaction kept the lock for as long as this one would wait.
+    LockTimeout,
     /// Another transaction has the lock, and is waiting for this one.
     Deadlock,
     /// The transaction has all the locks that it may.

@@ -99,13 +99,15 @@ impl Connections {
     /// Those of `wanted` that the transaction has yet to take, if it can take them all.
     fn lock(&mut self, connection: usize, wanted: &[Lock]) -> Result<Vec<Lock>> {
         self.transaction(connection).waits_for = None;
-        let Transaction { now: Mark { locks: held, .. }, max_locks, .. } = &self.open[&connection];
+        let Transaction { now: Mark { locks: held, .. }, max_locks, is_patient, .. } =
+            &self.open[&connection];
         let mut taken = Vec::new();
         for lock in wanted.iter().filter(|lock| !held.contains(*lock)) {
             require(held.len() + taken.len() < *max_locks, Error::TooManyLocks)?;
             if let Some(holder) = self.holder(lock) {
                 let is_ours = |lock: &Lock| held.contains(lock) || taken.contains(lock);
                 require(!self.awaited_by(holder).any(is_ours), Error::Deadlock)?;
+                require(!is_patient, Error::LockTimeout)?;
                 self.transaction(connection).waits_for = Some(lock.clone());
                 return Err(Error::WouldWait);
             }

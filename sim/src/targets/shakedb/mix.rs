@@ -1,5 +1,7 @@
 //! What a case of a building block draws for itself: its length and its sizes.
 
+use std::ops::RangeInclusive;
+
 use arbitrary::{Result, Unstructured};
 
 use crate::Blob;
@@ -16,6 +18,15 @@ pub(super) fn steps<S>(
     let most = *u.choose(&[8, 8, 20, 20, 20, 50, 50, 120, 400])?;
     let len = most - u.int_in_range(0..=most / 2)?;
     (0..len).map_while(|_| (!u.is_empty()).then(|| step(u))).collect()
+}
+
+/// Every length from well below a limit to just above it: that of a narrow integer or a varint, or
+/// of a page. A limit that is off by one shows at a single length, which headers have moved.
+pub(super) fn sweep(u: &mut Unstructured<'_>, page_bytes: u32) -> Result<RangeInclusive<u32>> {
+    const HEADER_BYTES: u32 = 72;
+    let pages = [page_bytes / 3, page_bytes / 2, page_bytes, page_bytes, 2 * page_bytes];
+    let limit = *u.choose(&[pages, [1 << 7, 1 << 8, 1 << 14, 1 << 16, 1 << 16]].concat())?;
+    Ok(limit.saturating_sub(HEADER_BYTES)..=limit + 4)
 }
 
 /// Sizes that cluster where a structure changes its behaviour.

@@ -74,7 +74,8 @@ pub(super) fn giant(
 ) -> Result<Vec<Action<Step>>> {
     let (page_bytes, is_bounded) = (page_bytes(options), Site::capacity_blocks(options).is_some());
     let mut generator = Generator { trees: 1, ..Generator::new(u, page_bytes)? };
-    let (count, prefix_bytes, value_bytes, suits) = match (size, turn % 5) {
+    let (count, prefix_bytes, value_bytes, suits) = match (size, turn % 6) {
+        (Size::Large, 5) if !is_bounded => return sweep(u, page_bytes),
         (Size::Huge, _) => (size.count(u)?, 0, 8, !is_bounded && options.get("cache-pages") > 64),
         // Keys in a node.
         (_, 0) => (size.count(u)?, 0, 0, !is_bounded && page_bytes >= 4096),
@@ -120,6 +121,18 @@ pub(super) fn giant(
     steps.extend(if one_in(u, 3)? { Vec::new() } else { write(&all, None) });
     steps.push(Step::Call(Call::Destroy { tree: 0 }));
     Ok(steps.into_iter().map(Action::Step).collect())
+}
+
+/// Keys of every length near a limit, each the start of the next.
+fn sweep(u: &mut Unstructured<'_>, page_bytes: u32) -> Result<Vec<Action<Step>>> {
+    // A node keeps a third of a page of each cell, less room for the longest value.
+    let room = *u.choose(&[page_bytes, page_bytes - 3 * MAX_VALUE_BYTES])?;
+    let lens: Vec<_> = mix::sweep(u, room)?.collect();
+    let write = |len, value| Call::Write { tree: 0, keys: Keys::One(Blob::fill(len, 1)), value };
+    let puts = lens.iter().rev().map(|&len| write(len, Some(Blob::fill(4, len))));
+    let deletes = lens.iter().step_by(2).map(|&len| write(len, None));
+    let steps = puts.map(Step::Call).chain([Step::Check]).chain(deletes.map(Step::Call));
+    Ok(steps.chain([Step::Check]).map(Action::Step).collect())
 }
 
 /// Ascending, descending, or scattered.

@@ -11,7 +11,7 @@ use arbitrary::Unstructured;
 use shakedown_model::chunks::{Field, Kind};
 
 use super::super::mix::{self, Sizes};
-use super::super::records::{Call, Calls, Value, stages};
+use super::super::records::{Call, Calls, Value, stages, sweep};
 use crate::case::{Size, UNSUITED};
 use crate::draw::{filled, one_in};
 use crate::{SyntaxError, Words};
@@ -87,6 +87,16 @@ impl Step {
         let least_cap = if size == Size::Huge { 16 << 20 } else { 40_000 };
         if max_bytes < least_cap || rows * len > 4 << 20 {
             return Err(UNSUITED);
+        }
+        if size == Size::Large && turn % 3 == 2 {
+            let kind = *u.choose(&[Kind::Blob, Kind::Variable(MAX_VARIABLE_BYTES)])?;
+            let (others, last) = (fields.len(), Field { kind, key: false, nullable: true });
+            let value = |blob| Value::Fields([vec![None; others], vec![Some(blob)]].concat());
+            let calls = sweep(u, 3 * chunk_bytes, value)?.into_iter().map(Self::Call);
+            return Ok([Self::Table([fields, vec![last]].concat())]
+                .into_iter()
+                .chain(calls)
+                .collect());
         }
         let value = |u: &mut Unstructured<'_>, halves| {
             let blob = filled(u, len * halves / 2)?;

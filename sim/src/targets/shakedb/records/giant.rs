@@ -2,14 +2,15 @@
 
 use arbitrary::{Result, Unstructured};
 
+use super::super::mix;
 use super::super::site::Site;
 use super::super::subject::page_bytes;
 use super::call::{Labels, Targets};
 use super::step::Step;
 use super::{Call, Calls, Value};
-use crate::Options;
 use crate::case::{Action, Size, UNSUITED};
 use crate::draw::{filled, one_in};
+use crate::{Blob, Options};
 
 /// What the records of a large case may take together.
 const MAX_LARGE_BYTES: u32 = 3 << 20;
@@ -52,6 +53,28 @@ pub(in super::super) fn stages(
     ])
 }
 
+/// Gives one record every length near a limit, beside a few that come and go. `value` makes the value
+/// of a length.
+pub(in super::super) fn sweep(
+    u: &mut Unstructured<'_>,
+    page_bytes: u32,
+    value: impl Fn(Blob) -> Value,
+) -> Result<Vec<Call>> {
+    let one = |label| Targets::Labelled(Labels::one(label), 0);
+    let mut calls =
+        vec![Call::Insert(Labels { first: 0, count: 3, stride: 1 }, value(filled(u, 20)?))];
+    for len in mix::sweep(u, page_bytes)? {
+        let value = value(Blob::fill(len, 1));
+        calls.extend([Call::Update(one(1), value.clone()), Call::Get(one(1))]);
+        calls.extend([
+            Call::Insert(Labels::one(3), value),
+            Call::Get(one(3)),
+            Call::Delete(one(3)),
+        ]);
+    }
+    Ok(calls)
+}
+
 /// A giant of a store in a file. `has_holes` if its deletes leave them, and it can be compacted.
 pub(super) fn stored(
     u: &mut Unstructured<'_>,
@@ -63,7 +86,11 @@ pub(super) fn stored(
     let (page, capacity) = (page_bytes(options), Site::capacity_blocks(options));
     let (count, tiny, is_free) = (size.count(u)?, u.int_in_range(0..=12)?, capacity.is_none());
     let is_roomy = is_free && options.get("cache-pages") > 64;
-    let (count, len, suits) = match (size, turn % 6) {
+    let (count, len, suits) = match (size, turn % 8) {
+        (Size::Large, 6 | 7) if is_free => {
+            let calls = sweep(u, page, Value::Bytes)?.into_iter().map(Step::Call);
+            return Ok(calls.chain([Step::Check]).map(Action::Step).collect());
+        }
         (_, 1) | (Size::Huge, 4) => return long_life(u, page, size),
         // Pages, each with one record.
         (Size::Large, 0) => {

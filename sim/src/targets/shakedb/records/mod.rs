@@ -13,7 +13,7 @@ use shakedown_model::{Forecast, Records, Refusal};
 
 pub(super) use call::{Call, Value};
 pub(super) use generate::Calls;
-pub(super) use giant::stages;
+pub(super) use giant::{stages, sweep};
 pub(super) use stored::{Model, Stored, StoredStore};
 pub(super) use trial::Trial;
 

@@ -153,7 +153,20 @@ impl<S: StoredStore> Workload for Stored<S> {
                 subject.trial(context.model_mut()).resize_neighbour((*blocks).into())?;
             }
             Step::Checkpoint => context.flush(|| subject.storage.checkpoint().map_err(classify))?,
-            Step::Check => self.compare(context.model(), &self.read_back(subject)?)?,
+            Step::Check => {
+                self.compare(context.model(), &self.read_back(subject)?)?;
+                let mut visits = 0;
+                let visit = &mut |_, _: &[u8]| {
+                    visits += 1;
+                    Ok(ControlFlow::Break(()))
+                };
+                subject.store.scan(&subject.storage, visit).map_err(classify)?;
+                same(
+                    "the visits of a scan that stops",
+                    context.model().records.len().min(1),
+                    visits,
+                )?;
+            }
         }
         let len = subject.storage.len(subject.site.file).map_err(classify)?;
         let small = context.model().records.len() <= SMALL_RECORDS && len <= SMALL_BYTES;

@@ -6,6 +6,7 @@ use arbitrary::{Result, Unstructured};
 use shakedown_model::tablespaces::{Path, is_valid_name, payload_bytes};
 
 use super::super::mix::{self, Sizes};
+use super::step::Failure::{Checkpoint, Error, Ignored, Panic};
 use super::step::{Call, Step};
 use crate::draw::{one_in, weighted};
 
@@ -75,6 +76,9 @@ pub(super) fn steps(u: &mut Unstructured<'_>, block_bytes: u64) -> Result<Vec<St
     if generator.device != RARELY && one_in(u, 2)? {
         generator.planned.push(Step::Plug { blocks: *u.choose(&[12, 40, 3, 1])? });
     }
+    if one_in(u, 4)? {
+        generator.planned.push(Step::Litter);
+    }
     let (checkpoints, groups) = (*u.choose(&[4, 10, 30])?, *u.choose(&[RARELY, 15, 5])?);
     let most_growth = if block_bytes <= 1024 { 12 } else { 3 };
     let growths = *u.choose(&[RARELY, 10, 3])?;
@@ -115,7 +119,7 @@ impl Generator {
             calls.extend(self.calls(u)?);
         }
         if !one_in(u, 3)? {
-            calls.push(Call::Fail { checkpoint: one_in(u, 6)? });
+            calls.push(Call::Fail(*u.choose(&[Error, Error, Error, Checkpoint, Panic, Ignored])?));
             (self.spaces, self.files) = before;
         }
         Ok(Step::Atomically(calls))

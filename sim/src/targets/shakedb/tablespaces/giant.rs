@@ -4,7 +4,7 @@ use arbitrary::{Result, Unstructured};
 use shakedown_model::tablespaces::{Directory, Path, payload_bytes};
 
 use super::Tablespaces;
-use super::step::{Call, Step};
+use super::step::{Call, Failure, Step};
 use crate::case::{Action, Giants, Size, UNSUITED, around};
 use crate::draw::{filled, one_in};
 
@@ -68,7 +68,9 @@ impl Giants<Self> for Tablespaces {
 
 /// Grows a file through so many gaps of one block, and cuts it short again.
 fn extents(u: &mut Unstructured<'_>, count: u32) -> Result<Vec<Step>> {
-    let (space, file) = ("scattered", path(Some("scattered"), 0));
+    // A long name leaves less room for extents beside it.
+    let (space, name) = ("scattered", "n".repeat(u.int_in_range(1..=200)?));
+    let file = Path { space: Some(space.into()), name };
     let blocks = one_in(u, 2)?.then_some(2 * count + 12);
     Ok(vec![
         Step::Call(create_space(space, blocks)),
@@ -124,7 +126,7 @@ fn blocks(u: &mut Unstructured<'_>, file: Path, count: u32, payload: u32) -> Res
     let mut steps = vec![Step::Call(Call::Create(file.clone())), grow];
     steps.extend(calls.map(Step::Call));
     steps.extend([Step::Checkpoint, Step::Call(write(u, &file, len - 30)?), Step::Check]);
-    steps.push(Step::Atomically(vec![cut.clone(), Call::Fail { checkpoint: false }]));
+    steps.push(Step::Atomically(vec![cut.clone(), Call::Fail(Failure::Error)]));
     steps.extend(one_in(u, 2)?.then_some(Step::Call(cut)));
     Ok(steps)
 }

@@ -1,12 +1,15 @@
 //! Files and tablespaces: one interface for all, no block lost or given out twice, and a reopen at
 //! the last checkpoint.
 
+mod directory;
 mod generate;
 mod giant;
 mod handles;
 mod step;
 mod survey;
 mod trial;
+
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 use arbitrary::Unstructured;
 use shakedb::Event::{ExtentListChained, PagesRolledBack, TablespaceFull};
@@ -15,13 +18,11 @@ use shakedown_model::Refusal;
 use shakedown_model::tablespaces::{Directory, Path, Space, payload_bytes};
 
 use handles::Handles;
-use step::{Call, Step};
+use step::{Call, Failure, Step};
 use trial::Trial;
 
 use super::judge::{given_up, same, same_entries, with_refusals};
-use super::subject::{
-    DIR, Tally, classify, events, page_bytes, require_sound, require_tidy, stored_profile,
-};
+use super::subject::{DIR, Tally, classify, events, page_bytes, require_sound, stored_profile};
 use crate::run::beat;
 use crate::{
     Blob, Context, Disk, Environment, Options, Probes, Profile, Result, SyntaxError, Words,
@@ -123,6 +124,7 @@ impl Workload for Tablespaces {
             Step::Call(call) => _ = subject.trial(context.model_mut()).call(call)?,
             Step::Atomically(calls) => subject.atomically(calls, context.model_mut())?,
             Step::Checkpoint => subject.checkpoint(context)?,
+            Step::Litter => directory::litter(&subject.disk)?,
             Step::Plug { .. } if subject.disk.exists(DEVICE)? => {}
             Step::Plug { blocks } => {
                 let device = subject.disk.create_new(DEVICE)?;
@@ -191,6 +193,7 @@ impl Workload for Tablespaces {
     }
 
     fn check(&self, subject: &mut Subject) -> Result<()> {
+        directory::require_litter(&subject.disk)?;
         require_sound(subject.storage.check())
     }
 
@@ -235,19 +238,23 @@ impl Subject {
     fn atomically(&mut self, calls: &[Call], model: &mut Directory) -> Result<()> {
         let (mut next, mut handles) = (model.clone(), self.handles.clone());
         let (disk, probes, mut last) = (&self.disk, &self.probes, Ok(Some(())));
-        let outcome = self.storage.atomically(|storage| {
+        let steps = |storage: &mut Storage| {
             let mut trial =
                 Trial { storage, model: &mut next, handles: &mut handles, disk, probes };
             for call in calls {
                 last = trial.call(call);
                 match (call, &last) {
-                    (Call::Fail { checkpoint: true }, _) => return trial.storage.checkpoint(),
+                    (Call::Fail(failure), _) => return fail(trial.storage, *failure),
                     (_, Ok(Some(()))) => {}
                     _ => return Err(given_up()),
                 }
             }
             Ok(())
-        });
+        };
+        let outcome = match catch_unwind(AssertUnwindSafe(|| self.storage.atomically(steps))) {
+            Err(panic) if panic.is::<Failure>() => Err(given_up()),
+            outcome => outcome.unwrap_or_else(|panic| resume_unwind(panic)),
+        };
         if last?.is_none() {
             // The descriptors that it gave out are stale now, which later steps can try.
             handles.latest.retain(|path, _| !self.handles.open.contains_key(path));
@@ -264,9 +271,7 @@ impl Subject {
     fn checkpoint(&mut self, context: &mut Context<Directory>) -> Result<()> {
         context.flush(|| self.storage.checkpoint().map_err(classify))?;
         self.handles.device_held = false;
-        let model = context.model();
-        let spaces = model.spaces.values().filter(|space| !space.on_device);
-        require_tidy(&self.disk, model.lens(None).count() + spaces.count())
+        directory::compare(&self.disk, context.model(), &self.storage)
     }
 
     fn close_all(&mut self) -> Result<()> {
@@ -290,5 +295,15 @@ impl Subject {
         // A temporary file whose removal failed waits for the next open.
         left.retain(|name| !name.starts_with("shakedb.") && !name.ends_with(".new"));
         same("the files left in an emptied directory", Vec::new(), left)
+    }
+}
+
+/// Ends the steps of an `atomically` in a way that must undo them all.
+fn fail(storage: &mut Storage, failure: Failure) -> shakedb::Result<()> {
+    match failure {
+        Failure::Error => Err(given_up()),
+        Failure::Checkpoint => storage.checkpoint(),
+        Failure::Panic => resume_unwind(Box::new(failure)),
+        Failure::Ignored => storage.atomically(|_| Err(given_up())).or(Ok(())),
     }
 }

@@ -29,6 +29,8 @@ pub(in super::super) enum Step {
     Plug {
         blocks: u32,
     },
+    /// Puts a person's own files in the directory, which must then stay as they are.
+    Litter,
     /// Creates twice this many empty files and removes every other one, which leaves single blocks.
     Scatter {
         space: String,
@@ -82,11 +84,23 @@ pub(in super::super) enum Call {
         path: Path,
         flip: u32,
     },
-    /// Makes `atomically` fail, by an error of its own or by asking for a checkpoint inside it.
-    Fail {
-        checkpoint: bool,
-    },
+    /// Makes `atomically` fail.
+    Fail(Failure),
 }
+
+#[derive(Clone, Copy, PartialEq)]
+pub(in super::super) enum Failure {
+    /// It gives up with an error of its own.
+    Error,
+    /// It asks for a checkpoint, which cannot be a step.
+    Checkpoint,
+    Panic,
+    /// An `atomically` inside it fails, and it goes on as if that had not.
+    Ignored,
+}
+
+const FAILURES: [(&str, Failure); 3] =
+    [("checkpoint", Failure::Checkpoint), ("panic", Failure::Panic), ("ignored", Failure::Ignored)];
 
 impl Step {
     pub(super) fn parse(words: &mut Words<'_>) -> Result<Self, SyntaxError> {
@@ -99,6 +113,8 @@ impl Step {
             Self::Atomically(calls)
         } else if words.accept("checkpoint") {
             Self::Checkpoint
+        } else if words.accept("litter") {
+            Self::Litter
         } else if words.accept("plug") {
             Self::Plug { blocks: count(words)? }
         } else if words.accept("scatter") {
@@ -205,7 +221,7 @@ impl Call {
             "misuse" => {
                 Self::Misuse { path: parse_path(words)?, flip: words.number("bits", 0..=u32::MAX)? }
             }
-            _ => Self::Fail { checkpoint: words.accept("checkpoint") },
+            _ => Self::Fail(words.choice(&FAILURES).unwrap_or(Failure::Error)),
         })
     }
 
@@ -273,6 +289,7 @@ impl fmt::Display for Step {
                 write!(f, "atomically {}", calls.join("; "))
             }
             Self::Checkpoint => f.write_str("checkpoint"),
+            Self::Litter => f.write_str("litter"),
             Self::Plug { blocks } => write!(f, "plug {blocks}"),
             Self::Scatter { space, gaps } => write!(f, "scatter {} {gaps}", name(space)),
             Self::Grow { path, blocks } => write!(f, "grow {} {blocks}", file(path)),
@@ -302,7 +319,11 @@ impl fmt::Display for Call {
             Self::SetLen { path, len } => write!(f, "set-len {} {len}", file(path)),
             Self::Oversize(path) => write!(f, "oversize {}", file(path)),
             Self::Misuse { path, flip } => write!(f, "misuse {} {flip}", file(path)),
-            Self::Fail { checkpoint } => write!(f, "fail{}", flag(*checkpoint, "checkpoint")),
+            Self::Fail(failure) => {
+                let how: String =
+                    FAILURES.iter().map(|(word, it)| flag(it == failure, word)).collect();
+                write!(f, "fail{how}")
+            }
         }
     }
 }

@@ -68,7 +68,7 @@ impl Trial<'_> {
             Call::Misuse { path, flip } => {
                 self.misuse(self.handles.latest.get(path).copied().unwrap_or(0) ^ flip)
             }
-            Call::Fail { .. } => Ok(None),
+            Call::Fail(_) => Ok(None),
         }
     }
 

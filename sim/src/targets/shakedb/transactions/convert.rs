@@ -224,6 +224,7 @@ pub(super) fn refusal(error: &Error) -> Option<model::Error> {
         Error::Duplicate { index, .. } => model::Error::Duplicate(model_name(index)),
         Error::Conflict { .. } => model::Error::Conflict,
         Error::WouldWait { .. } => model::Error::WouldWait,
+        Error::LockTimeout { .. } => model::Error::LockTimeout,
         Error::Deadlock { .. } => model::Error::Deadlock,
         Error::TooManyLocks { .. } => model::Error::TooManyLocks,
         Error::NotFound { kind, .. } => model::Error::NotFound(object(*kind)?),

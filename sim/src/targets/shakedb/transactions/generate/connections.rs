@@ -34,7 +34,9 @@ impl Generator<'_, '_> {
             Kind::Scan if self.one_in(24)? => Action::Catalog,
             Kind::Scan if self.one_in(6)? => return self.pause_scan(connection, table),
             Kind::Scan => Action::Scan(self.scan(table)?),
-            Kind::Savepoint if self.one_in(3)? => self.savepoints_among_writes(connection, table)?,
+            Kind::Savepoint if self.one_in(3)? => {
+                self.savepoints_among_writes(connection, table)?
+            }
             Kind::Savepoint => self.savepoint(connection)?,
             _ => Action::Write(self.writes(kind, table)?),
         };
@@ -50,6 +52,9 @@ impl Generator<'_, '_> {
             if self.one_in(2)? {
                 self.end(connection)?;
             }
+            if self.one_in(12)? {
+                self.push(Step::On(connection, Action::Patient));
+            }
             holders.extend(self.lock_a_row(connection, table)?.map(|row| (connection, row)));
         }
         for (&(connection, _), (_, row)) in holders.iter().zip(holders.iter().cycle().skip(1)) {
@@ -58,7 +63,10 @@ impl Generator<'_, '_> {
             let mut ways = [row.clone(), Writes { verb: Verb::Put, ..row.clone() }, delete];
             ways.rotate_left(self.u.choose_index(3)?);
             let meets_lock = |way: &Writes| {
-                matches!(self.dry_run(connection, way), Err(Error::WouldWait | Error::Deadlock))
+                matches!(
+                    self.dry_run(connection, way),
+                    Err(Error::WouldWait | Error::LockTimeout | Error::Deadlock)
+                )
             };
             if let Some(way) = ways.into_iter().find(meets_lock)
                 && !self.one_in(8)?
@@ -125,7 +133,7 @@ impl Generator<'_, '_> {
         self.savepoint(connection)
     }
 
-    fn write_any(&mut self, connection: usize, table: &Definition) -> Result<()> {
+    pub(super) fn write_any(&mut self, connection: usize, table: &Definition) -> Result<()> {
         self.acting = (connection, Role::Any);
         let kind = self.pick(&[Kind::Insert, Kind::Put, Kind::Update, Kind::Delete])?;
         let writes = self.writes(kind, table)?;

@@ -85,7 +85,7 @@ impl Generator<'_, '_> {
                 self.follow(during);
             }
             Step::Alter(alteration) => self.follow_alteration(alteration),
-            Step::Extract { table, pair } => {
+            Step::Extract { table, pair, .. } => {
                 if let Ok(table) = self.state.database.table(table)
                     && !table.is_volatile()
                 {
@@ -103,6 +103,7 @@ impl Generator<'_, '_> {
             Action::Begin { max_locks: Some(most) } => {
                 connections.limit_locks(connection, *most as usize)
             }
+            Action::Patient => connections.make_patient(connection),
             Action::Write(writes) => _ = self.follow_writes(connection, writes),
             Action::Savepoint(name) => connections.savepoint(connection, name),
             Action::RollbackTo(name) => _ = connections.rollback_to(connection, name),

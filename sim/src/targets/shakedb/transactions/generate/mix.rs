@@ -100,7 +100,7 @@ impl Mix {
             (Kind::Contend, &[0, 0, 1, 2]),
             (Kind::Define, &[0, 0, 1, 2, 6]),
             (Kind::Maintain, &[0, 0, 1, 3]),
-            (Kind::Transfer, &[0, 0, 0, 0, 1, 2]),
+            (Kind::Transfer, &[0, 0, 0, 1, 1, 2]),
         ];
         let endings = [
             (Some(Durability::Durable), &[4, 8][..]),

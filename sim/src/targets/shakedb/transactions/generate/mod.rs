@@ -67,7 +67,7 @@ pub(super) fn after_crash(
     match generator.u.choose_index(4)? {
         0 => generator.create_tablespace()?,
         1 | 2 => generator.create_table()?,
-        _ => {}
+        _ => state.pairs.keys().try_for_each(|pair| generator.import(pair.clone()))?,
     }
     generator.ordinary_steps(3)?;
     Ok(generator.steps)
@@ -145,16 +145,37 @@ impl<'a, 'b> Generator<'a, 'b> {
     fn transfer(&mut self, table: &Definition) -> Result<()> {
         let pair = self.any_name('x')?;
         if !self.state.pairs.contains_key(&pair) || self.one_in(3)? {
-            self.push(Step::Extract { table: table.name.clone(), pair: pair.clone() });
+            // Rows that have come and gone leave the rest out of order.
+            for _ in 0..self.pick(&[0, 0, 3])? {
+                self.churn(table)?;
+            }
+            self.extract(table, &pair)?;
         }
-        let Some((_, from)) = self.state.pairs.get(&pair) else { return Ok(()) };
-        let rows = self.written.get(&from.definition().name).cloned().unwrap_or_default();
-        if !self.one_in(3)? {
-            let (table, tablespace) = (self.new_table_name()?, self.tablespace()?);
-            self.written.insert(table.clone(), rows);
-            self.alter(Alteration::Import { pair, table, tablespace });
-        }
+        if self.one_in(4)? { Ok(()) } else { self.import(pair) }
+    }
+
+    fn extract(&mut self, table: &Definition, pair: &str) -> Result<()> {
+        let via = self.pick(&[None, None, None, Some(512), Some(2048)])?;
+        self.push(Step::Extract { table: table.name.clone(), pair: pair.into(), via });
         Ok(())
+    }
+
+    /// Writes to the new table too, which shows whether its counters came with it.
+    fn import(&mut self, pair: String) -> Result<()> {
+        let Some((_, from)) = self.state.pairs.get(&pair) else { return Ok(()) };
+        let from = from.definition().clone();
+        let (name, tablespace) = (self.new_table_name()?, self.tablespace()?);
+        self.written
+            .insert(name.clone(), self.written.get(&from.name).cloned().unwrap_or_default());
+        self.end(0)?;
+        self.alter(Alteration::Import { pair, table: name.clone(), tablespace });
+        self.churn(&Definition { name, ..from })
+    }
+
+    /// A few writes in a transaction of their own.
+    fn churn(&mut self, table: &Definition) -> Result<()> {
+        (0..3).try_for_each(|_| self.write_any(0, table))?;
+        self.end(0)
     }
 
     fn create_table(&mut self) -> Result<()> {

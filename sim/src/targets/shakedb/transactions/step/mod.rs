@@ -44,9 +44,11 @@ pub(in super::super) enum Step {
         during: Box<Step>,
     },
     Alter(Alteration),
+    /// With `via`, the pair comes out of another database, whose pages have that size.
     Extract {
         table: String,
         pair: String,
+        via: Option<u32>,
     },
     Check,
 }
@@ -57,6 +59,8 @@ pub(in super::super) enum Action {
     Begin {
         max_locks: Option<u32>,
     },
+    /// From now on it waits for a lock, briefly, and so times out.
+    Patient,
     /// Goes on after a write that is refused.
     Write(Writes),
     Statement(Statement),

@@ -46,7 +46,9 @@ impl Step {
         } else if words.accept("extract") {
             let table = table(words)?;
             words.expect("to")?;
-            Ok(Self::Extract { table, pair: name(words, "a pair of files")? })
+            let pair = name(words, "a pair of files")?;
+            let via = after(words, "via", |words| words.number("a page size", 512..=32_768))?;
+            Ok(Self::Extract { table, pair, via })
         } else if words.accept("check") {
             Ok(Self::Check)
         } else {
@@ -101,6 +103,8 @@ fn action(words: &mut Words<'_>) -> Parsed<Action> {
         Action::Get(table(words)?, Cells::parse(words)?)
     } else if words.accept("scan") {
         Action::Scan(scan(words)?)
+    } else if words.accept("patient") {
+        Action::Patient
     } else if words.accept("reread") {
         Action::Reread
     } else if words.accept("catalog") {

@@ -23,7 +23,10 @@ impl Display for Step {
                 write!(f, "c{connection} {scan} pausing {after_rows} for {during}")
             }
             Self::Alter(alteration) => alteration.fmt(f),
-            Self::Extract { table, pair } => write!(f, "extract {table} to {pair}"),
+            Self::Extract { table, pair, via } => {
+                write!(f, "extract {table} to {pair}")?;
+                optional(f, "via", *via)
+            }
             Self::Check => f.write_str("check"),
         }
     }
@@ -64,6 +67,7 @@ impl Display for Action {
             Self::Statement(statement) => write!(f, "statement {statement}"),
             Self::Get(table, key) => write!(f, "get {table} {key}"),
             Self::Scan(scan) => scan.fmt(f),
+            Self::Patient => f.write_str("patient"),
             Self::Reread => f.write_str("reread"),
             Self::Catalog => f.write_str("catalog"),
             Self::Savepoint(name) => write!(f, "savepoint {name}"),

@@ -66,6 +66,9 @@ impl Step {
                 alone.into_iter().chain(wrapped(scan.simpler(), paused)).collect()
             }
             Self::Alter(alteration) => wrapped(alteration.simpler(), Self::Alter),
+            Self::Extract { table, pair, via: Some(_) } => {
+                vec![Self::Extract { table: table.clone(), pair: pair.clone(), via: None }]
+            }
             Self::Extract { .. } | Self::Check => Vec::new(),
         }
     }

@@ -1,7 +1,7 @@
-//! Changes of definition, compaction, checkpoints, extraction and import.
+//! Changes of definition, compaction, checkpoints and import.
 
+use shakedb::ImportOptions;
 use shakedb::tablespace::TablespaceOptions;
-use shakedb::{Error, ImportOptions};
 use shakedown_model::transactions::{self as model, Connections, Database};
 
 use super::super::convert::table_name;
@@ -9,8 +9,9 @@ use super::super::state::State;
 use super::super::step::Alteration;
 use super::super::{convert, probe, room};
 use super::Subject;
-use super::verdict::{Expectation, agree};
-use crate::{Context, Durability, ErrorKind, Result};
+use super::transfer::recognised;
+use super::verdict::Expectation;
+use crate::{Context, Durability, Result};
 
 impl Alteration {
     /// The database that it makes of `state`, transactions and room aside.
@@ -68,12 +69,7 @@ impl Subject {
         let expected = self.expect_of(change, context.model())?;
         let answer = match self.call(change, context.model()) {
             None => return Ok(()),
-            // Only rot explains a pair that is no longer recognised.
-            Some(Err(error @ (Error::Foreign { .. } | Error::NewerFormat { .. })))
-                if matches!(change, Alteration::Import { .. }) =>
-            {
-                return Err(crate::Error::new(ErrorKind::Corrupt, error));
-            }
+            Some(answer) if matches!(change, Alteration::Import { .. }) => recognised(answer)?,
             Some(answer) => answer,
         };
         if self.settle("a change of definition", &expected, answer, context)? {
@@ -101,27 +97,6 @@ impl Subject {
             _ => change.redefines(),
         };
         Ok(expected)
-    }
-
-    pub(super) fn extract(
-        &self,
-        name: &str,
-        pair: &str,
-        context: &mut Context<State>,
-    ) -> Result<()> {
-        let mut dir = format!("{pair}-out");
-        while self.disk.exists(&dir)? {
-            dir.push('t');
-        }
-        let expected = context.model().database.table(name).and_then(|table| {
-            if table.is_volatile() { Err(model::Error::Invalid) } else { Ok(table.clone()) }
-        });
-        let extracted =
-            agree("extract", expected, self.db.extract_table(table_name(name), dir), &self.probes)?;
-        if let Some((table, path)) = extracted.filter(|_| !self.in_doubt) {
-            context.model_mut().pairs.insert(pair.into(), (path, table));
-        }
-        Ok(())
     }
 
     /// `None` for the import of a pair that was never extracted.

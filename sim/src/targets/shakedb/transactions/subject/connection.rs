@@ -1,5 +1,7 @@
 //! The writes, statements and savepoints of one open transaction.
 
+use std::time::Duration;
+
 use shakedb::{Counters, Date, Transaction};
 use shakedown_model::transactions::{
     self as model, Change, Connections, Database, PRIMARY, Table, Write,
@@ -14,6 +16,9 @@ use super::verdict::agree;
 use crate::run::beat;
 use crate::targets::shakedb::subject::classify;
 use crate::{Context, Error, Probes, Result};
+
+/// With one thread the wait always runs out, so its length changes no answer.
+const PATIENCE: Duration = Duration::from_micros(20);
 
 pub(super) struct Connection<'a> {
     pub(super) number: usize,
@@ -30,6 +35,11 @@ impl Connection<'_> {
             Action::Begin { max_locks: Some(most) } => {
                 transaction.options_mut().max_row_locks = *most as usize;
                 self.model.limit_locks(self.number, *most as usize);
+                return Ok(());
+            }
+            Action::Patient => {
+                transaction.options_mut().lock_wait = PATIENCE;
+                self.model.make_patient(self.number);
                 return Ok(());
             }
             Action::Begin { .. } | Action::Commit(_) | Action::Rollback => return Ok(()),

@@ -9,7 +9,7 @@ use super::super::{convert, probe};
 use super::{Subject, catalog};
 use crate::case::Size;
 use crate::targets::shakedb::subject::{DIR, classify, require_tidy};
-use crate::{Error, Result};
+use crate::{Disk, Error, Result};
 
 impl Subject {
     /// Follows every step.
@@ -72,4 +72,17 @@ impl Subject {
             Ok(_) => Err(Error::mismatch("a second open was not refused", "locked", "success")),
         }
     }
+}
+
+/// A process that has written, and closes without trouble, leaves a page of the log and the journal.
+pub(super) fn require_trimmed(disk: &Disk, page_bytes: u64) -> Result<()> {
+    for name in ["shakedb.redo", "shakedb.journal"].into_iter().filter(|_| !disk.trouble().any()) {
+        let len = disk.open(format!("{DIR}/{name}"))?.len()?;
+        same(
+            &format!("{name} outlives a close by so many bytes"),
+            [0],
+            [len.saturating_sub(page_bytes)],
+        )?;
+    }
+    Ok(())
 }

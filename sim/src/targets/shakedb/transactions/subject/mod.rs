@@ -5,12 +5,13 @@ mod catalog;
 mod connection;
 mod hidden;
 mod reads;
+mod transfer;
 mod verdict;
 
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use shakedb::{Database, Scan, Transaction, TransactionOptions};
+use shakedb::{Database, Event, Scan, Transaction, TransactionOptions};
 use shakedown_model::transactions::Connections;
 
 use self::connection::Connection;
@@ -91,7 +92,7 @@ impl Subject {
                 })
             }
             Step::Alter(alteration) => self.alter(alteration, context),
-            Step::Extract { table, pair } => self.extract(table, pair, context),
+            Step::Extract { table, pair, via } => self.extract(table, pair, *via, context),
             Step::Check if self.in_doubt => self.check(),
             Step::Check => {
                 let latest = &context.model().database;
@@ -137,8 +138,14 @@ impl Subject {
 
     pub(super) fn close(mut self) -> Result<()> {
         self.roll_back();
+        let has_checkpointed = self.db.counters().get(Event::Checkpoint) > 0;
         if !self.closes_by_drop {
-            return self.db.close().map_err(classify);
+            self.db.close().map_err(classify)?;
+            return if has_checkpointed {
+                hidden::require_trimmed(&self.disk, self.page_bytes)
+            } else {
+                Ok(())
+            };
         }
         drop(self.db);
         // It cannot say whether it was able to save anything.

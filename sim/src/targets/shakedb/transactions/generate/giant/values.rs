@@ -1,0 +1,99 @@
+//! Giants of long values, and of many different ones.
+
+use arbitrary::Result;
+use shakedown_model::transactions::{Field, Index};
+use shakedown_model::values::{Collation, Column, ColumnType};
+
+use super::super::super::step::{Action, Alteration, Cells, Literal, Scan, Step, Verb, Writes};
+use super::super::Generator;
+use super::super::mix::Kind;
+use super::{SERIAL, moved};
+use crate::draw::filled;
+use crate::targets::shakedb::mix::sweep;
+
+impl Generator<'_, '_> {
+    /// Gives a value every length near a limit, in a key or beside one, each in a commit of its own.
+    pub(super) fn sweep(&mut self) -> Result<()> {
+        let (mut table, lens) =
+            (self.giant_definition(2, None)?, sweep(self.u, self.page_bytes as u32)?);
+        let collation = self.pick(Collation::ALL)?;
+        let types = [
+            ColumnType::Blob,
+            ColumnType::Text(collation),
+            ColumnType::VarBinary(65_535),
+            ColumnType::VarChar(16_383, collation),
+        ];
+        let kind = self.u.choose_index(if *lens.start() > 16_383 { 3 } else { 4 })?;
+        table.fields.push(Field {
+            name: "y".into(),
+            column: Column::new(types[kind], true),
+            auto_increment: false,
+        });
+        if kind >= 2 && self.one_in(2)? {
+            table.indexes.push(Index {
+                name: "i9".into(),
+                columns: vec!["y".into()],
+                unique: false,
+                hash: false,
+            });
+        }
+        self.alter(Alteration::CreateTable(table.clone()));
+        let first = Writes { verb: Verb::Put, ..self.series(&table, 0, 1, 1)? };
+        for len in lens {
+            let mut put = moved(&first, len % 3);
+            put.cells.set("y", Literal::Text(len, String::new()));
+            self.write_all(vec![put], true);
+            self.add([Action::Reread, Action::Rollback].map(|action| Step::On(0, action)));
+        }
+        Ok(())
+    }
+
+    /// Commits of megabytes, between small ones.
+    pub(super) fn large_commits(&mut self) -> Result<()> {
+        let mut table = self.giant_definition(1, None)?;
+        let column = Column::new(ColumnType::Blob, true);
+        table.fields.push(Field { name: "y".into(), column, auto_increment: false });
+        self.alter(Alteration::CreateTable(table.clone()));
+        let (len, rows) =
+            self.pick(&[(3000, 400), (70_000, 36), (1_200_000, 2), (2_200_000, 1)])?;
+        let mut large = self.series(&table, 100, rows, 1)?;
+        large.cells.set("y", Literal::Bytes(filled(self.u, len)?));
+        self.mix.kinds = vec![Kind::Insert, Kind::Insert, Kind::Put, Kind::Maintain];
+        self.ordinary_steps(3)?;
+        self.write_all(vec![large], true);
+        self.ordinary_steps(6)
+    }
+
+    /// A run of characters as keys, under every collation.
+    pub(super) fn characters(&mut self, count: u32) -> Result<()> {
+        let start = self.pick(&[
+            0, 0, 0x100, 0x200, 0x300, 0x400, 0x500, 0x1e00, 0x1f00, 0x2000, 0x2100, 0xff00,
+        ])?;
+        for (number, &collation) in Collation::ALL.iter().enumerate() {
+            let mut table = self.giant_definition(0, None)?;
+            let column = Column::new(ColumnType::VarChar(2, collation), true);
+            table.name = format!("t{number}");
+            table.fields.push(Field { name: "a".into(), column, auto_increment: false });
+            table.indexes.push(Index {
+                name: "i0".into(),
+                columns: vec!["a".into()],
+                unique: false,
+                hash: false,
+            });
+            self.alter(Alteration::CreateTable(table.clone()));
+            let row = |code: u32| {
+                let text = char::from_u32(code).map(|character| Literal::Text(0, character.into()));
+                let cells = [(SERIAL, Some(Literal::Int(code.into()))), ("a", text)];
+                let cells = cells.into_iter().filter_map(|(name, it)| Some((name.into(), it?)));
+                Writes::one(&table.name, Verb::Insert, Cells(cells.collect()))
+            };
+            self.write_all((start..start + count).map(row).collect(), false);
+            let columns = Some(vec!["a".into()]);
+            self.add([
+                Step::On(1, Action::Scan(Scan { columns, ..Scan::all(&table.name, "i0") })),
+                Step::On(1, Action::Rollback),
+            ]);
+        }
+        Ok(())
+    }
+}
