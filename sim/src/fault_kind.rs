@@ -64,6 +64,9 @@ impl Faults {
     /// A perfect disk.
     pub const NONE: Self = Self(0);
 
+    /// The faults that make a call fail.
+    pub(crate) const ERRORS: Self =
+        Self::of(&[FaultKind::IoError, FaultKind::SyncError, FaultKind::DiskFull]);
     /// The faults that cut the power.
     pub(crate) const POWER: Self =
         Self::of(&[FaultKind::PowerLoss, FaultKind::TornSector, FaultKind::GarbageSector]);

@@ -4,7 +4,7 @@ use arbitrary::{Result, Unstructured};
 
 use crate::crash::SECTOR;
 use crate::fault::{Call, Class, Fault, Loss, Rot};
-use crate::{FaultKind, Profile};
+use crate::{FaultKind, Faults, Profile};
 
 /// A fault of one of `kinds`. A crash is sometimes followed by more, which strike during its
 /// recovery.
@@ -30,19 +30,49 @@ fn draw_fault(u: &mut Unstructured<'_>, kind: FaultKind, profile: &Profile) -> R
             loss: Some(Loss::Random(u.arbitrary::<u32>()?.into())),
         },
         FaultKind::Kill => Fault::Crash { before: crash_point(u)?, loss: None },
-        FaultKind::IoError => {
-            let class = *u.choose(&[Class::Write, Class::Write, Class::Read])?;
-            let (partial, lasting, keep_calling) = u.arbitrary()?;
-            Fault::IoError { at: call(u, class)?, partial, lasting, keep_calling }
+        FaultKind::IoError | FaultKind::SyncError | FaultKind::DiskFull => {
+            let class = class_struck(u, kind)?;
+            let at = call(u, class)?;
+            error_at(u, kind, at)?
         }
+        FaultKind::BitRot => Fault::BitRot(draw_rot(u, profile)?),
+        FaultKind::LyingSync => Fault::LyingSync,
+    })
+}
+
+/// One of the errors among `faults`. `aim` says which call of a class it strikes, and where.
+pub(crate) fn draw_error<T>(
+    u: &mut Unstructured<'_>,
+    faults: Faults,
+    aim: impl FnOnce(&mut Unstructured<'_>, Class) -> Result<(u32, T)>,
+) -> Result<(Fault, T)> {
+    let kinds: Vec<_> = faults.iter().filter(|&kind| Faults::ERRORS.contains(kind)).collect();
+    let kind = *u.choose(&kinds)?;
+    let class = class_struck(u, kind)?;
+    let (number, place) = aim(u, class)?;
+    Ok((error_at(u, kind, Call { class, number })?, place))
+}
+
+fn class_struck(u: &mut Unstructured<'_>, error: FaultKind) -> Result<Class> {
+    match error {
+        FaultKind::SyncError => Ok(Class::Sync),
+        FaultKind::DiskFull => Ok(Class::Write),
+        _ => u.choose(&[Class::Write, Class::Write, Class::Read]).copied(),
+    }
+}
+
+fn error_at(u: &mut Unstructured<'_>, error: FaultKind, at: Call) -> Result<Fault> {
+    Ok(match error {
         FaultKind::SyncError => {
             let spared = if u.arbitrary()? { u.arbitrary::<u8>()?.into() } else { 0 };
             let (evict, keep_calling) = u.arbitrary()?;
-            Fault::SyncError { at: call(u, Class::Sync)?, spared, evict, keep_calling }
+            Fault::SyncError { at, spared, evict, keep_calling }
         }
-        FaultKind::DiskFull => Fault::DiskFull { from: call(u, Class::Write)? },
-        FaultKind::BitRot => Fault::BitRot(draw_rot(u, profile)?),
-        FaultKind::LyingSync => Fault::LyingSync,
+        FaultKind::DiskFull => Fault::DiskFull { from: at },
+        _ => {
+            let (partial, lasting, keep_calling) = u.arbitrary()?;
+            Fault::IoError { at, partial, lasting, keep_calling }
+        }
     })
 }
 

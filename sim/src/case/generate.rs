@@ -4,7 +4,7 @@
 use arbitrary::{Result, Unstructured};
 
 use super::faults::draw_faults;
-use super::{Action, Case, Entry, Explore, Giants, Growth, Size, UNSUITED, long_life};
+use super::{Action, Case, Entry, Errors, Explore, Giants, Growth, Size, UNSUITED, long_life};
 use crate::draw::one_in;
 use crate::fault::{Fault, Loss};
 use crate::{FaultKind, Faults, Profile, Workload};
@@ -14,6 +14,8 @@ const EXPLORED_STEPS: usize = 12;
 const BUDGET_MIB: u64 = 4;
 /// The last rounds of a repeat are all explored, each with this many states.
 const LAST_ROUND_STATES: usize = 2;
+/// A case whose crash states are not explored spends the time on errors.
+const ERROR_RUNS: u32 = 6;
 /// How often options are drawn again for a giant that they do not suit.
 const MAX_REDRAWS: usize = 200;
 
@@ -60,7 +62,10 @@ impl<S> Case<S> {
             incidents.truncate(one_in(u, 3)?.into());
         }
 
-        let actions = self.draw_actions::<W, G>(u, growth, profile)?;
+        let mut actions = self.draw_actions::<W, G>(u, growth)?;
+        if profile.in_memory {
+            drop_reopens(&mut actions);
+        }
         self.entries.extend(actions.into_iter().map(Entry::from));
         let workload = W::new(&self.options);
         let does_io = |entry: &Entry<S>| {
@@ -68,14 +73,19 @@ impl<S> Case<S> {
             last.is_none_or(|step| workload.does_io(step))
         };
         incidents.into_iter().for_each(|incident| self.place(incident, does_io));
+        let is_repeat = |entry: &Entry<S>| matches!(entry.action, Action::Repeat(..));
+        let repeat = self.entries.iter().rposition(is_repeat);
+        if states == 0 && repeat.is_none() && !is_huge && self.faults.intersects(Faults::ERRORS) {
+            let runs = if matches!(growth, Growth::Ordinary) { ERROR_RUNS } else { 1 };
+            self.errors = Some(Errors { seed, runs });
+        }
         if !self.faults.intersects(Faults::POWER) {
             return Ok(());
         }
-        let is_repeat = |entry: &Entry<S>| matches!(entry.action, Action::Repeat(..));
         let explore =
             |states, every, from| Explore { seed, states, every, from, budget_mib: BUDGET_MIB };
         let io_steps = self.entries.iter().filter(|entry| does_io(entry)).count();
-        self.explore = match (self.entries.iter().rposition(is_repeat), growth) {
+        self.explore = match (repeat, growth) {
             (Some(repeat), _) => Some(explore(LAST_ROUND_STATES, 1, repeat)),
             // Exploring takes most of the time, so half of the cases do without and meet many more
             // of the other faults.
@@ -96,13 +106,10 @@ impl<S> Case<S> {
         &mut self,
         u: &mut Unstructured<'_>,
         growth: Growth,
-        profile: &Profile,
     ) -> Result<Vec<Action<S>>> {
         match growth {
             Growth::Ordinary => {}
-            Growth::LongLife => {
-                return long_life::draw(&W::new(&self.options), u, !profile.in_memory);
-            }
+            Growth::LongLife => return long_life::draw(&W::new(&self.options), u),
             Growth::Giant { size, turn } => {
                 for _ in 0..MAX_REDRAWS {
                     match G::giant(&W::new(&self.options), u, size, turn) {
@@ -124,6 +131,18 @@ impl<S> Case<S> {
         }
         self.entries[index + usize::from(incident.reopen)].faults.extend(incident.faults);
     }
+}
+
+/// A repeat of nothing else goes too.
+fn drop_reopens<S>(actions: &mut Vec<Action<S>>) {
+    actions.retain_mut(|action| match action {
+        Action::Open => false,
+        Action::Step(_) => true,
+        Action::Repeat(_, body) => {
+            drop_reopens(body);
+            !body.is_empty()
+        }
+    });
 }
 
 /// Leaving some faults out lets a case go deep with the others. Power loss stays, as it is how most

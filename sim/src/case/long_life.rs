@@ -33,7 +33,6 @@ pub(crate) fn around<S: Clone>(
 pub(super) fn draw<W: Workload>(
     workload: &W,
     u: &mut Unstructured<'_>,
-    may_reopen: bool,
 ) -> Result<Vec<Action<W::Step>>> {
     // Drawn first, since a generator may use up all the bytes.
     let u_choices = &mut Unstructured::new(u.bytes(16)?);
@@ -52,12 +51,10 @@ pub(super) fn draw<W: Workload>(
     let chosen = &steps[end.saturating_sub(*u.choose(&[1, 2, 2, 3, 4])?)..end];
     let cheap = chosen.iter().filter(|step| workload.step_bytes(step) <= MAX_BODY_BYTES);
     let mut body: Vec<_> = cheap.cloned().map(Action::Step).collect();
-    if may_reopen && (body.is_empty() || u.ratio(1, 8)?) {
+    if body.is_empty() || u.ratio(1, 8)? {
         body.push(Action::Open);
     }
     let mut actions: Vec<_> = steps.into_iter().map(Action::Step).collect();
-    if !body.is_empty() {
-        actions.splice(end..end, around(u, Size::Large, body)?);
-    }
+    actions.splice(end..end, around(u, Size::Large, body)?);
     Ok(actions)
 }

@@ -10,7 +10,7 @@ mod parse;
 mod write;
 
 pub use blob::Blob;
-pub(crate) use faults::draw_rot;
+pub(crate) use faults::{draw_error, draw_rot};
 pub(crate) use file::decode;
 pub use file::read_case;
 pub(crate) use giant::{Giants, Growth, NoGiants, Size, UNSUITED};
@@ -34,6 +34,7 @@ pub(crate) struct Case<S> {
     pub(crate) faults: Faults,
     pub(crate) options: Options,
     pub(crate) explore: Option<Explore>,
+    pub(crate) errors: Option<Errors>,
     /// Run it twice, and compare the digests.
     pub(crate) repeat: bool,
     pub(crate) entries: Vec<Entry<S>>,
@@ -51,6 +52,14 @@ pub(crate) struct Explore {
     pub(crate) from: usize,
     /// Once recoveries have done `n` times this much I/O, one crash point in `n + 1` is explored.
     pub(crate) budget_mib: u64,
+}
+
+/// After a run that passes, more runs, in each of which one of its calls fails.
+#[derive(Clone, Copy)]
+pub(crate) struct Errors {
+    pub(crate) seed: u64,
+    /// The most. A long case gets fewer.
+    pub(crate) runs: u32,
 }
 
 #[derive(Clone)]

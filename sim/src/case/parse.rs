@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display};
 
-use super::{Action, Case, Entry, Explore, MAGIC, SyntaxError, VERSION, Words};
+use super::{Action, Case, Entry, Errors, Explore, MAGIC, SyntaxError, VERSION, Words};
 use crate::fault::Fault;
 use crate::{Faults, Options, Profile, Workload};
 
@@ -113,6 +113,7 @@ impl<S> Case<S> {
             faults,
             options,
             explore: None,
+            errors: None,
             repeat: false,
             entries: Vec::new(),
         }
@@ -156,12 +157,17 @@ impl<S> Case<S> {
                 from: field("from", 1..=MAX_STEPS as u64)? as usize - 1,
                 budget_mib: field("budget", 1..=u64::MAX)?,
             });
+        } else if words.accept("errors") {
+            let mut field =
+                |name, allowed| words.expect(name).and_then(|()| words.number(name, allowed));
+            let (seed, runs) = (field("seed", 0..=u64::MAX)?, field("runs", 1..=4096)? as u32);
+            self.errors = Some(Errors { seed, runs });
         } else if words.accept("repeat") {
             self.repeat = true;
         } else if words.accept("steps") {
             return Ok(false);
         } else {
-            return Err(words.unexpected("seed, faults, options, explore, repeat or steps"));
+            return Err(words.unexpected("seed, faults, options, explore, errors, repeat or steps"));
         }
         Ok(true)
     }

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display};
 
-use super::{Action, Case, Entry, Explore, MAGIC, VERSION, Words};
+use super::{Action, Case, Entry, Errors, Explore, MAGIC, VERSION, Words};
 
 impl<S: Display> Display for Case<S> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -17,6 +17,9 @@ impl<S: Display> Display for Case<S> {
         if let Some(Explore { seed, states, every, from, budget_mib }) = self.explore {
             write!(f, "explore seed {seed} states {states} every {every}")?;
             writeln!(f, " from {} budget {budget_mib}", from + 1)?;
+        }
+        if let Some(Errors { seed, runs }) = self.errors {
+            writeln!(f, "errors seed {seed} runs {runs}")?;
         }
         if self.repeat {
             writeln!(f, "repeat")?;

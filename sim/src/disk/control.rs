@@ -14,6 +14,8 @@ use crate::fault_kind::FaultKind;
 pub(crate) struct Aftermath {
     /// The faults that struck, each with a sentence for the report.
     pub(crate) fired: Vec<(FaultKind, String)>,
+    /// How many calls there were, by class.
+    pub(crate) calls: [u32; 3],
     pub(crate) crash_points: Vec<CrashPoint>,
     /// The storage at the armed crash, if its call came.
     pub(crate) cut: Option<Medium>,
@@ -29,8 +31,10 @@ impl Disk {
 
     pub(crate) fn disarm(&self) -> Aftermath {
         let mut machine = self.machine();
+        let calls = machine.injector.calls;
         machine.injector.arm(&[]);
         Aftermath {
+            calls,
             fired: mem::take(&mut machine.injector.fired),
             crash_points: machine.crash_points.take().unwrap_or_default(),
             cut: machine.cut.take(),

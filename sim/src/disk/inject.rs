@@ -54,7 +54,7 @@ impl Trouble {
 #[derive(Default)]
 pub(super) struct Injector {
     armed: Vec<Fault>,
-    calls: [u32; 3],
+    pub(super) calls: [u32; 3],
     broken: Option<Class>,
     full: bool,
     lying: bool,

@@ -181,7 +181,7 @@ impl Explorer {
     ) -> Result<u64, Halt> {
         let mut fork = session.fork();
         fork.lose_power(point.medium.clone(), lost.clone(), Medium::new(image.clone()));
-        let mut outcome = fork.perform(Task::Recover, faults, self, depth);
+        let mut outcome = fork.perform(Task::Recover, faults, self, depth).map(drop);
         let work = fork.process.disk.work();
         if outcome.is_ok() && faults.is_empty() && self.dice.one_in(WRITE_ON_ODDS) {
             outcome = write_on(&mut fork, &mut self.dice, &mut Self::new(None));
@@ -201,7 +201,7 @@ impl Explorer {
         fork.kill(point.medium.clone());
         // The states that a side timeline commits are numbered apart from those of the main one.
         let mut nested = Self::new(self.settings.map(|settings| Explore { seed, ..settings }));
-        let mut outcome = fork.perform(Task::Recover, &[], &mut nested, 1);
+        let mut outcome = fork.perform(Task::Recover, &[], &mut nested, 1).map(drop);
         if outcome.is_ok() && self.dice.one_in(WRITE_ON_AFTER_KILL_ODDS) {
             outcome = write_on(&mut fork, &mut self.dice, &mut nested);
         }

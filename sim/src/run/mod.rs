@@ -1,6 +1,7 @@
 //! Runs a case: subject against model, with its faults, and with crash states explored on the side.
 
 mod contents;
+mod errors;
 mod explore;
 mod finding;
 mod guard;
@@ -13,11 +14,16 @@ mod session;
 
 pub(crate) use guard::{beat, heartbeat};
 
+use arbitrary::Unstructured;
+
+use self::errors::Census;
 use self::explore::Explorer;
 use self::finding::{Finding, Halt};
 use self::process::Process;
 use self::session::Session;
-use crate::case::{Action, Case};
+use crate::case::{Action, Case, Errors};
+use crate::dice::Dice;
+use crate::digest::Digest;
 use crate::disk::record::Recorder;
 use crate::fault::{Fault, Loss};
 use crate::{Failure, Outcome, Probes, Profile, Workload};
@@ -30,10 +36,14 @@ struct Plan<'a, W: Workload> {
     probes: Probes,
 }
 
+/// How many operations the runs with an error may take together, before no other is begun.
+const ERROR_OPERATIONS: u64 = 400;
+
 pub(crate) fn run<W: Workload>(case: &Case<W::Step>, profile: &Profile) -> Outcome {
-    let mut outcome = run_once::<W>(case, profile, &mut None);
+    let probes = Probes::default();
+    let (mut outcome, census) = run_once::<W>(case, profile, &probes, &mut None);
     if case.repeat && outcome.failure.is_none() {
-        let again = run_once::<W>(case, profile, &mut None);
+        let (again, _) = run_once::<W>(case, profile, &Probes::default(), &mut None);
         if again.digest != outcome.digest || again.failure.is_some() {
             let message = "two runs of one case gave different answers or writes\n\
                 look for a clock, OS randomness, hash-map order or threads, \
@@ -42,22 +52,48 @@ pub(crate) fn run<W: Workload>(case: &Case<W::Step>, profile: &Profile) -> Outco
                 Some(Failure::new("nondeterministic: two runs differ", message, case.to_string()));
         }
     }
+    let Some(Errors { seed, runs }) = case.errors else { return outcome };
+    let (mut dice, enough) = (Dice::new(seed), outcome.operations + ERROR_OPERATIONS);
+    for _ in 0..runs {
+        if outcome.failure.is_some() || outcome.operations > enough {
+            break;
+        }
+        let bytes = dice.bytes(errors::BYTES);
+        if let Ok(variant) = errors::variant::<W>(case, &census, &mut Unstructured::new(&bytes)) {
+            probes.hit(probe::ERROR_AIMED);
+            outcome = outcome.followed_by(run_once::<W>(&variant, profile, &probes, &mut None).0);
+        }
+    }
     outcome
 }
 
 /// Runs a case once, and records its I/O. Explored crash states are not recorded.
 pub(crate) fn record<W: Workload>(case: &Case<W::Step>, profile: &Profile) -> (Outcome, Recorder) {
     let mut recorder = Some(Box::default());
-    let outcome = run_once::<W>(case, profile, &mut recorder);
+    let (outcome, _) = run_once::<W>(case, profile, &Probes::default(), &mut recorder);
     (outcome, *recorder.unwrap_or_default())
+}
+
+impl Outcome {
+    /// With a later run that went on counting the same probes.
+    fn followed_by(self, later: Self) -> Self {
+        Self {
+            operations: self.operations + later.operations,
+            crash_states: self.crash_states + later.crash_states,
+            digest: Digest::default().number(self.digest).number(later.digest).value(),
+            idle_steps: self.idle_steps,
+            ..later
+        }
+    }
 }
 
 fn run_once<W: Workload>(
     case: &Case<W::Step>,
     profile: &Profile,
+    probes: &Probes,
     recorder: &mut Option<Box<Recorder>>,
-) -> Outcome {
-    let plan = Plan { workload: W::new(&case.options), case, profile, probes: Probes::default() };
+) -> (Outcome, Vec<Census>) {
+    let plan = Plan { workload: W::new(&case.options), case, profile, probes: probes.clone() };
     let (mut session, mut explorer) = (Session::new(&plan), Explorer::new(case.explore));
     session.process.disk.swap_recorder(recorder.take());
     let mut at = Position::default();
@@ -65,21 +101,22 @@ fn run_once<W: Workload>(
         Ok(()) | Err(Halt::Ruined) => None,
         Err(Halt::Found(finding)) => Some(pin(*finding, at, &session.process)),
     };
-    let process = session.process;
+    let Session { process, census, .. } = session;
     *recorder = process.disk.swap_recorder(None);
     let operations = process.context.operations;
     let digest = explorer.digest.number(process.digest()).value();
     let idle_steps = process.incidents.idle_steps();
     // A subject may count its probes as it is dropped.
     drop(process);
-    Outcome {
+    let outcome = Outcome {
         operations,
         crash_states: explorer.crash_states(),
         digest,
         probes: plan.probes.counts(),
         failure,
         idle_steps,
-    }
+    };
+    (outcome, census)
 }
 
 /// How far a run has come: the entry, and how many of its faults have had their chance to strike.
@@ -111,7 +148,7 @@ fn run_entries<W: Workload>(
 /// needs no sampler.
 fn pin<W: Workload>(finding: Finding, at: Position, process: &Process<'_, W>) -> Failure {
     let mut case = process.plan.case.clone();
-    (case.explore, case.repeat) = (None, false);
+    (case.explore, case.errors, case.repeat) = (None, None, false);
     case.entries.truncate(at.entry + 1);
     if let Some(last) = case.entries.last_mut() {
         last.faults.truncate(at.faults);

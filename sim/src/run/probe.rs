@@ -1,8 +1,8 @@
 //! The probes that the runner keeps for every target. Each kind of fault is one too.
 
-use crate::FaultKind::{
-    BitRot, DiskFull, GarbageSector, IoError, Kill, PowerLoss, SyncError, TornSector,
-};
+use std::collections::BTreeSet;
+
+use crate::FaultKind::{BitRot, DiskFull, GarbageSector, Kill, PowerLoss, TornSector};
 use crate::{FaultKind, Faults, Profile};
 
 pub(super) const CLEAN_REOPEN: &str = "clean-reopen";
@@ -15,6 +15,7 @@ pub(super) const UNCERTAIN_KEPT: &str = "uncertain-commit-kept";
 pub(super) const UNCERTAIN_LOST: &str = "uncertain-commit-lost";
 pub(super) const FAILED_STEP: &str = "step-failed";
 pub(super) const FAILED_OPEN: &str = "open-failed";
+pub(super) const ERROR_AIMED: &str = "error-aimed";
 pub(super) const USED_AFTER_FULL: &str = "used-after-full";
 pub(super) const LONG_LIFE: &str = "long-life";
 pub(super) const WRITTEN_ON: &str = "crash-state-written-on";
@@ -38,10 +39,7 @@ pub(crate) fn reachable(profile: &Profile, faults: Faults) -> Vec<&'static str> 
             [CRASH_IN_RECOVERY, COMMIT_AFTER_CRASH, UNCERTAIN_KEPT, UNCERTAIN_LOST]
                 .map(|name| (name, crashes)),
         );
-        probes.extend(
-            [FAILED_STEP, FAILED_OPEN]
-                .map(|name| (name, Faults::of(&[IoError, SyncError, DiskFull]))),
-        );
+        probes.extend([FAILED_STEP, FAILED_OPEN, ERROR_AIMED].map(|name| (name, Faults::ERRORS)));
         probes.push((CORRUPTION_REPORTED, Faults::of(&[BitRot])));
     }
     if profile.giants {
@@ -52,5 +50,7 @@ pub(crate) fn reachable(profile: &Profile, faults: Faults) -> Vec<&'static str> 
     }
     let possible =
         probes.into_iter().filter(|(_, needs)| *needs == Faults::NONE || needs.intersects(faults));
-    possible.map(|(name, _)| name).chain(faults.iter().map(FaultKind::name)).collect()
+    let (names, mut seen) = (possible.map(|(name, _)| name), BTreeSet::new());
+    // A workload and its engine may both declare one.
+    names.chain(faults.iter().map(FaultKind::name)).filter(|name| seen.insert(*name)).collect()
 }

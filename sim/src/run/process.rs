@@ -33,7 +33,7 @@ impl<'a, W: Workload> Process<'a, W> {
     pub(super) fn new(plan: &'a Plan<'a, W>) -> Self {
         Self {
             plan,
-            context: Context::new(plan.workload.empty_model()),
+            context: Context::new(plan.workload.empty_model(), plan.profile.full_undoes_commit),
             disk: Disk::new(),
             incidents: Incidents::new(&plan.probes),
             life: Life::Down(Stop::Clean),

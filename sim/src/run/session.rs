@@ -3,6 +3,7 @@
 
 use shakedown_model::Version;
 
+use super::errors::Census;
 use super::explore::Explorer;
 use super::finding::Halt;
 use super::life::Stop;
@@ -31,17 +32,19 @@ pub(super) struct Session<'a, W: Workload> {
     pub(super) process: Process<'a, W>,
     /// The fingerprint of what the last power loss left, until an open of it has been judged.
     image: Option<u64>,
+    /// The calls of every task that faults could have been aimed at.
+    pub(super) census: Vec<Census>,
 }
 
 impl<'a, W: Workload> Session<'a, W> {
     pub(super) fn new(plan: &'a Plan<'a, W>) -> Self {
-        Self { process: Process::new(plan), image: None }
+        Self { process: Process::new(plan), image: None, census: Vec::new() }
     }
 
     /// A side timeline, which must start with a [kill](Self::kill) or a
     /// [power loss](Self::lose_power).
     pub(super) fn fork(&self) -> Self {
-        Self { process: self.process.fork(), image: None }
+        Self { process: self.process.fork(), image: None, census: Vec::new() }
     }
 
     /// Runs an entry, and the recovery from each crash that it lists. `struck` counts the faults
@@ -64,7 +67,7 @@ impl<'a, W: Workload> Session<'a, W> {
             self.process.context.operations += 1;
             let task = action.step().map_or(Task::Reopen, Task::Step);
             match actions.peek() {
-                Some(_) => self.perform(task, &[], explorer, 0)?,
+                Some(_) => _ = self.perform(task, &[], explorer, 0)?,
                 None => {
                     self.perform_through_crashes(task, &entry.faults, explorer, depth, struck)?
                 }
@@ -87,8 +90,10 @@ impl<'a, W: Workload> Session<'a, W> {
         loop {
             let faults = groups.next().unwrap_or_default();
             let crashes = faults.last().is_some_and(Fault::is_crash);
+            let (entry, earlier) = (self.process.incidents.step.saturating_sub(1), *struck);
             *struck += faults.len() - usize::from(crashes);
-            self.perform(task, faults, explorer, depth)?;
+            let calls = self.perform(task, faults, explorer, depth)?;
+            self.census.push(Census { entry, faults: earlier, calls });
             if !crashes {
                 return Ok(());
             }
@@ -98,16 +103,16 @@ impl<'a, W: Workload> Session<'a, W> {
     }
 
     /// Performs `task` under `faults`, of which only the last may be a crash. Crash states are
-    /// explored `depth` deep.
+    /// explored `depth` deep. Returns how many calls of each class it made.
     pub(super) fn perform(
         &mut self,
         task: Task<'_, W::Step>,
         faults: &[Fault],
         explorer: &mut Explorer,
         depth: u32,
-    ) -> Result<(), Halt> {
+    ) -> Result<[u32; 3], Halt> {
         let (start, recovering) = (self.mark(), matches!(task, Task::Recover));
-        let Aftermath { crash_points, cut, .. } = self.attempt(task, faults, depth > 0)?;
+        let Aftermath { crash_points, cut, calls, .. } = self.attempt(task, faults, depth > 0)?;
         crash_points.iter().try_for_each(|point| explorer.visit(self, point, depth, recovering))?;
         if cut.is_none() {
             let shown = self.process.conclude();
@@ -124,7 +129,7 @@ impl<'a, W: Workload> Session<'a, W> {
             self.process.plan.probes.add(probe::CRASH_IN_RECOVERY, recovering.into());
             self.crash(cut.unwrap_or_else(|| self.process.disk.snapshot()), loss.as_ref());
         }
-        Ok(())
+        Ok(calls)
     }
 
     /// Runs the task to its end with the faults armed, and logs those that struck.

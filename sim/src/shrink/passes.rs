@@ -34,6 +34,7 @@ fn changed_word<'a>(old: &'a str, new: &'a str) -> Option<(&'a str, &'a str)> {
 impl<W: Workload> Shrinker<'_, W> {
     pub(super) fn round(&mut self) {
         self.attempt(|case| case.explore = None);
+        self.attempt(|case| case.errors = None);
         self.remove_steps();
         self.each_fault(Self::remove_fault);
         self.merge_steps();

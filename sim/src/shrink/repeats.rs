@@ -12,6 +12,7 @@ impl<W: Workload> Shrinker<'_, W> {
                 self.best.entries.get(index).cloned()
                 && (self.run_once(index, &body)
                     || self.absorb_round(index, times, &body)
+                    || self.absorb_earlier(index, times, &body)
                     || self.shorten(index, times, &body))
             {}
         }
@@ -35,6 +36,16 @@ impl<W: Workload> Shrinker<'_, W> {
                 let faults: Vec<_> = absorbed.flat_map(|entry| entry.faults).collect();
                 case.entries[index].action = Action::Repeat(times + 1, body.to_vec());
                 case.entries[index].faults.extend(faults);
+            })
+        })
+    }
+
+    /// Likewise with the steps that come before, which moves the repeat.
+    fn absorb_earlier(&mut self, index: usize, times: u32, body: &[Action<W::Step>]) -> bool {
+        (1..=body.len().min(index.saturating_sub(1))).rev().any(|steps| {
+            self.attempt_with_search(|case| {
+                case.entries[index].action = Action::Repeat(times + 1, body.to_vec());
+                case.entries.drain(index - steps..index);
             })
         })
     }

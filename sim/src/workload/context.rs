@@ -2,7 +2,7 @@
 
 use shakedown_model::{History, Version};
 
-use super::Result;
+use super::{ErrorKind, Result};
 use crate::digest::Digest;
 
 /// What a successful commit promises.
@@ -27,12 +27,22 @@ pub struct Context<M> {
     pub(crate) operations: u64,
     /// The round of the repeat under way, from 1. Zero outside any.
     pub(crate) round: u32,
+    /// See the field of [`Profile`](super::Profile).
+    full_undoes_commit: bool,
 }
 
 impl<M: Clone + PartialEq> Context<M> {
-    pub(crate) fn new(model: M) -> Self {
+    pub(crate) fn new(model: M, full_undoes_commit: bool) -> Self {
         let history = History::new(model.clone());
-        Self { model, history, promised: None, digest: Digest::default(), operations: 0, round: 0 }
+        Self {
+            model,
+            history,
+            promised: None,
+            digest: Digest::default(),
+            operations: 0,
+            round: 0,
+            full_undoes_commit,
+        }
     }
 
     /// What the running subject should contain, open transactions aside.
@@ -57,10 +67,12 @@ impl<M: Clone + PartialEq> Context<M> {
         call: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
         let changes = next != *self.history.current();
-        if changes {
+        let answer = call();
+        let is_full = answer.as_ref().is_err_and(|error| error.kind() == ErrorKind::Full);
+        if changes && !(is_full && self.full_undoes_commit) {
             self.history.attempt(next.clone());
         }
-        let answer = call()?;
+        let answer = answer?;
         self.model = next;
         if changes {
             self.history.accept();

@@ -25,6 +25,8 @@ pub struct Profile {
     pub(crate) in_memory: bool,
     pub(crate) needs_reopen_after_full: bool,
     pub(crate) opens_when_full: bool,
+    /// A commit that fails with [`ErrorKind::Full`](super::ErrorKind::Full) can never show.
+    pub(crate) full_undoes_commit: bool,
     pub(crate) close_reports_errors: bool,
     pub(crate) rot_may_cost_last_commit: bool,
     pub(crate) deterministic: bool,
@@ -56,6 +58,7 @@ impl Profile {
             in_memory: false,
             needs_reopen_after_full: false,
             opens_when_full: false,
+            full_undoes_commit: false,
             close_reports_errors: false,
             rot_may_cost_last_commit: false,
             deterministic: true,
