@@ -1,7 +1,7 @@
 //! The simulated disk as shakedb's file system.
 
 use std::io;
-use std::path::Path;
+use std::path::{Component, Path, PathBuf};
 
 use shakedb::io::{File, FileSystem, OpenMode};
 
@@ -12,6 +12,7 @@ pub(super) struct SimulatedFileSystem(pub(super) Disk);
 
 impl FileSystem for SimulatedFileSystem {
     fn open(&self, path: &Path, mode: OpenMode) -> io::Result<Box<dyn File>> {
+        let path = resolved(path);
         Ok(Box::new(match mode {
             OpenMode::Read | OpenMode::Write => SimulatedFile(self.0.open(path)?),
             OpenMode::Create => SimulatedFile(self.0.open_or_create(path)?),
@@ -23,7 +24,7 @@ impl FileSystem for SimulatedFileSystem {
     }
 
     fn remove(&self, path: &Path) -> io::Result<()> {
-        self.0.remove(path)
+        self.0.remove(resolved(path))
     }
 
     fn create_dir(&self, path: &Path) -> io::Result<()> {
@@ -35,12 +36,30 @@ impl FileSystem for SimulatedFileSystem {
     }
 
     fn sync_dir(&self, dir: &Path) -> io::Result<()> {
-        self.0.sync_dir(dir)
+        self.0.sync_dir(resolved(dir)).map_err(for_lack_of_space)
     }
 
     fn unique_id(&self) -> u64 {
         u64::from_le_bytes(*b"simulate")
     }
+}
+
+/// Without `..`, which the disk does not take. There are no links, so the text alone decides.
+fn resolved(path: &Path) -> PathBuf {
+    let mut resolved = PathBuf::new();
+    for component in path.components() {
+        match component {
+            Component::ParentDir => _ = resolved.pop(),
+            other => resolved.push(other),
+        }
+    }
+    resolved
+}
+
+/// A file system that allocates late reports a full disk from a sync. It is the harder cause for the
+/// engine, as it must not pass for the kind of full disk that leaves all as it was.
+fn for_lack_of_space(error: io::Error) -> io::Error {
+    io::Error::new(io::ErrorKind::StorageFull, error)
 }
 
 #[derive(Debug)]
@@ -64,7 +83,7 @@ impl File for SimulatedFile {
     }
 
     fn sync(&self) -> io::Result<()> {
-        self.0.sync()
+        self.0.sync().map_err(for_lack_of_space)
     }
 
     fn try_lock(&self) -> io::Result<bool> {

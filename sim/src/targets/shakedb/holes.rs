@@ -29,7 +29,7 @@ impl StoredStore for HeapFile {
         let reached = [events::HEAP_FILE, &[Event::RecordCompacted]];
         let profile = stored_profile("holes", "shakedb's heap file and its holes tables", &reached)
             .setting("best-fit", &[0, 1])
-            .setting("holes-per-table", &[1, 1, 2, 2, 3, 4, 5, 6, 7, 8, 16, 31, 64, 1000]);
+            .setting("holes-per-table", &[1, 1, 2, 2, 3, 4, 5, 6, 7, 8, 16, 31, 64, 256, 1000]);
         // That is how a compaction ends when its callback fails.
         with_refusals(profile, &[Refusal::Invalid])
     }

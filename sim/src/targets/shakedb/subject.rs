@@ -43,7 +43,7 @@ pub(super) fn stored_profile(
             &[PowerLoss, TornSector, GarbageSector, Kill],
         );
     with_probes(
-        writes_on(profile),
+        writes_on(Profile { full_undoes_commit: true, ..profile }),
         &[&[Event::PageEvicted, Event::PageSpilled, Event::Checkpoint], &events.concat()],
     )
 }

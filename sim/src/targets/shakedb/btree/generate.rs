@@ -74,7 +74,8 @@ pub(super) fn giant(
 ) -> Result<Vec<Action<Step>>> {
     let (page_bytes, is_bounded) = (page_bytes(options), Site::capacity_blocks(options).is_some());
     let mut generator = Generator { trees: 1, ..Generator::new(u, page_bytes)? };
-    let (count, prefix_bytes, value_bytes, suits) = match (size, turn % 6) {
+    let (count, prefix_bytes, value_bytes, suits) = match (size, turn % 8) {
+        (Size::Large, 6 | 7) if !is_bounded && page_bytes <= 1024 => return motley(u, page_bytes),
         (Size::Large, 5) if !is_bounded => return sweep(u, page_bytes),
         (Size::Huge, _) => (size.count(u)?, 0, 8, !is_bounded && options.get("cache-pages") > 64),
         // Keys in a node.
@@ -133,6 +134,26 @@ fn sweep(u: &mut Unstructured<'_>, page_bytes: u32) -> Result<Vec<Action<Step>>>
     let deletes = lens.iter().step_by(2).map(|&len| write(len, None));
     let steps = puts.map(Step::Call).chain([Step::Check]).chain(deletes.map(Step::Call));
     Ok(steps.chain([Step::Check]).map(Action::Step).collect())
+}
+
+/// Short runs of keys, each of a length of its own, which come and go in no order. Whether a split or
+/// a merge fits is then a matter of a few bytes, at every level.
+fn motley(u: &mut Unstructured<'_>, page_bytes: u32) -> Result<Vec<Action<Step>>> {
+    let (longest, mut steps) = (page_bytes / 3 - MAX_VALUE_BYTES + 20, Vec::new());
+    let run = |seed| {
+        let prefix = Blob::fill(u.int_in_range(1..=longest)?, seed);
+        Ok(Series { prefix, first: 0, count: u.int_in_range(2..=12)?, stride: 1 })
+    };
+    let runs = (1..=60 * page_bytes / 512).map(run).collect::<Result<Vec<_>>>()?;
+    for value in [Some(Blob::fill(MAX_VALUE_BYTES, 1)), None].iter().cycle().take(4) {
+        let mut left = runs.clone();
+        while !left.is_empty() {
+            let keys = Keys::Many(left.swap_remove(u.choose_index(left.len())?));
+            steps.push(Step::Call(Call::Write { tree: 0, keys, value: value.clone() }));
+        }
+        steps.push(Step::Check);
+    }
+    Ok(steps.into_iter().map(Action::Step).collect())
 }
 
 /// Ascending, descending, or scattered.

@@ -23,6 +23,12 @@ use super::subject::{Tally, classify, require_sound, with_probes};
 use crate::case::{Action, Giants, Size};
 use crate::{Context, Environment, Options, Probes, Profile, Result, SyntaxError, Words, Workload};
 
+/// The default, caps that are soon reached, and caps that no narrower integer holds.
+#[rustfmt::skip]
+const MAX_BYTES: &[u64] = &[
+    16 << 20, 16 << 20, 16 << 20, 40_000, 40_000, 4096, 4096, 640, 640, 130, 130, 0,
+    1 << 32, 1 << 63, u64::MAX,
+];
 const FIXED_TABLE: &str = "fixed-format-table";
 const VARIABLE_TABLE: &str = "variable-format-table";
 const BLOB_STORED: &str = "blob-stored";
@@ -65,8 +71,8 @@ impl Workload for Chunks {
             // Here and in the two sizes 0 leaves the choice to the store. 1 is variable, 2 fixed.
             .setting("format", &[0, 0, 1, 1, 2])
             .setting("chunk-bytes", &[0, 0, 0, 1, 8, 9, 16, 33, 127, 129, 600])
-            .setting("chunks-per-block", &[0, 1, 2, 3, 16, 100])
-            .setting("max-bytes", &[16 << 20, 16 << 20, 16 << 20, 40_000, 4096, 640, 130, 0])
+            .setting("chunks-per-block", &[0, 1, 2, 3, 16, 100, 257])
+            .setting("max-bytes", MAX_BYTES)
             .probe(FIXED_TABLE)
             .probe(VARIABLE_TABLE)
             .probe(BLOB_STORED);
@@ -154,7 +160,7 @@ impl Workload for Chunks {
     fn step_bytes(&self, step: &Step) -> u64 {
         let Step::Call(call) = step else { return 0 };
         // The cap bounds what padding can add.
-        call.bytes(MAX_PADDING_BYTES).min(call.bytes(0) + self.options.max_bytes)
+        call.bytes(MAX_PADDING_BYTES).min(call.bytes(0).saturating_add(self.options.max_bytes))
     }
 }
 

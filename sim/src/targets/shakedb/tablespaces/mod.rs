@@ -30,6 +30,8 @@ use crate::{
 };
 
 const DEVICE: &str = "/device";
+/// The ways to say where it is.
+const LOCATIONS: [&str; 2] = [DEVICE, "../device"];
 const DEVICE_FORMATTED: &str = "blank-device-formatted";
 const DEVICE_FORCED: &str = "used-device-formatted";
 const GROUP_KEPT: &str = "atomically-kept";
@@ -40,12 +42,14 @@ const SMALL_BYTES: usize = 128 << 10;
 pub(super) struct Tablespaces {
     block_bytes: u64,
     space_bits: u8,
+    location: &'static str,
     tiny_cache: bool,
 }
 
 pub(super) struct Subject {
     storage: Storage,
     handles: Handles,
+    location: &'static str,
     disk: Disk,
     probes: Probes,
     _tally: Tally,
@@ -66,7 +70,8 @@ impl Workload for Tablespaces {
         use Refusal::*;
         let reached = [events::EXTENTS, &[ExtentListChained, TablespaceFull, PagesRolledBack]];
         let profile = stored_profile("tablespaces", "shakedb's files and tablespaces", &reached)
-            .setting("space-bits", &[16, 16, 16, 8, 1, 2, 29, 30, 31]);
+            .setting("space-bits", &[16, 16, 16, 8, 1, 2, 29, 30, 31])
+            .setting("location", &[0, 1]);
         let probes = [DEVICE_FORMATTED, DEVICE_FORCED, GROUP_KEPT, GROUP_UNDONE];
         with_refusals(
             probes.into_iter().chain(survey::PROBES).fold(profile, Profile::probe),
@@ -78,6 +83,7 @@ impl Workload for Tablespaces {
         Self {
             block_bytes: page_bytes(options).into(),
             space_bits: options.get("space-bits") as u8,
+            location: LOCATIONS[options.get("location") as usize],
             tiny_cache: options.get("cache-pages") <= 5,
         }
     }
@@ -108,6 +114,7 @@ impl Workload for Tablespaces {
         Ok(Subject {
             storage: Storage::open(DIR, options).map_err(classify)?,
             handles: Handles::new(self.space_bits.into()),
+            location: self.location,
             disk: environment.disk.clone(),
             probes: environment.probes.clone(),
             _tally: tally,
@@ -219,8 +226,8 @@ impl Workload for Tablespaces {
 
 impl Subject {
     fn trial<'a>(&'a mut self, model: &'a mut Directory) -> Trial<'a> {
-        let Self { storage, handles, disk, probes, .. } = self;
-        Trial { storage, model, handles, disk, probes }
+        let Self { storage, handles, location, disk, probes, .. } = self;
+        Trial { storage, model, handles, location, disk, probes }
     }
 
     fn call_each(
@@ -237,10 +244,11 @@ impl Subject {
     /// Runs the calls on copies of the model and the handles, which are kept if all succeed.
     fn atomically(&mut self, calls: &[Call], model: &mut Directory) -> Result<()> {
         let (mut next, mut handles) = (model.clone(), self.handles.clone());
-        let (disk, probes, mut last) = (&self.disk, &self.probes, Ok(Some(())));
+        let (location, disk, probes, mut last) =
+            (self.location, &self.disk, &self.probes, Ok(Some(())));
         let steps = |storage: &mut Storage| {
             let mut trial =
-                Trial { storage, model: &mut next, handles: &mut handles, disk, probes };
+                Trial { storage, model: &mut next, handles: &mut handles, location, disk, probes };
             for call in calls {
                 last = trial.call(call);
                 match (call, &last) {

@@ -16,6 +16,8 @@ pub(super) struct Trial<'a> {
     pub(super) storage: &'a mut Storage,
     pub(super) model: &'a mut Directory,
     pub(super) handles: &'a mut Handles,
+    /// How the device is named to the storage.
+    pub(super) location: &'a str,
     pub(super) disk: &'a Disk,
     pub(super) probes: &'a Probes,
 }
@@ -109,7 +111,7 @@ impl Trial<'_> {
 
         let mut options = TablespaceOptions::default().force(force);
         options.size_bytes = blocks.map(|blocks| blocks * self.block_bytes());
-        options.location = on_device.then(|| DEVICE.into());
+        options.location = on_device.then(|| self.location.into());
         let created = self.storage.create_tablespace(name, &options);
         if judge("create_tablespace", &forecast, created, self.probes)?.is_none() {
             // A held device may yet get the pages of an unfinished checkpoint.

@@ -12,6 +12,7 @@ use shakedown_model::transactions::{
 };
 use shakedown_model::values;
 
+pub(super) const MAX_NAME_CHARACTERS: usize = 64;
 /// Ends the names that the engine knows by more than ASCII.
 const ACCENT: char = 'é';
 
@@ -28,14 +29,24 @@ const ODD_TABLES: [(&str, &str); 6] = [
         "😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀😀",
     ),
 ];
+/// Starts the name of a pair that is extracted to a directory whose parent is missing too.
+pub(super) const NESTED_PAIR: char = 'y';
 /// Starts the name of a column that has a default, which only the catalog keeps.
 pub(super) const WITH_DEFAULT: char = 'v';
 
-/// What the engine calls a column or index. Every other name gets an accent, and a scan asks for it
-/// in upper case, since the engine must fold case in any alphabet.
+/// What the engine calls a column or index. Every other name gets an accent, and a few get as many
+/// as a name has room for.
 pub(super) fn name(name: &str) -> String {
-    let is_odd = name != PRIMARY && name.bytes().last().is_some_and(|last| last % 2 == 1);
-    if is_odd { format!("{name}{ACCENT}") } else { name.into() }
+    let accents = match name.bytes().last().filter(|_| name != PRIMARY) {
+        Some(b'3' | b'e') => MAX_NAME_CHARACTERS - name.len(),
+        last => last.map_or(0, |last| (last % 2).into()),
+    };
+    name.chars().chain(std::iter::repeat_n(ACCENT, accents)).collect()
+}
+
+/// A column or index is asked for in upper case, since the engine must fold case in any alphabet.
+pub(super) fn asked_for(column_or_index: &str) -> String {
+    name(column_or_index).to_uppercase()
 }
 
 /// What the engine calls a table. A few get [names that try it](ODD_TABLES).
@@ -90,13 +101,13 @@ pub(super) fn scan(query: &Query) -> shakedb::Scan {
     let [lower, upper] = [&query.lower, &query.upper].map(|b| b.as_ref().map(|key| values(key)));
     let mut scan = match query.index.as_str() {
         PRIMARY => shakedb::Scan::all(),
-        index => shakedb::Scan::index(name(index).to_uppercase()),
+        index => shakedb::Scan::index(asked_for(index)),
     };
     if query.descending {
         scan = scan.descending();
     }
     if let Some(columns) = &query.columns {
-        scan = scan.columns(columns.iter().map(|column| name(column).to_uppercase()));
+        scan = scan.columns(columns.iter().map(|column| asked_for(column)));
     }
     let scan = match (lower, upper) {
         (Included(lower), Included(upper)) if lower == upper => scan.equal(lower),
@@ -149,7 +160,9 @@ pub(super) fn store(definition: &Definition) -> Store {
             });
             options.chunk_bytes = get("chunk-bytes");
             options.chunks_per_block = get("chunks-per-block");
-            options.max_bytes = get("max-bytes").map_or(options.max_bytes, u64::from);
+            let vast = get("max-gib").map(|gib| u64::from(gib) << 30);
+            options.max_bytes =
+                get("max-bytes").map(u64::from).or(vast).unwrap_or(options.max_bytes);
             Store::Memory(options)
         }
     }

@@ -43,7 +43,7 @@ impl Workload for Transactions {
         let about = "shakedb's tables, indexes and transactions, on several connections";
         let profile = stored_profile("transactions", about, &reached)
             .rot_may_cost_last_commit()
-            .setting("log-bytes", &[1 << 20, 1 << 20, 1, 4096])
+            .setting("log-bytes", &[1 << 20, 1 << 20, 1 << 20, 1, 4096, 4096, 0, u64::MAX])
             .setting("close-by-drop", &[0, 0, 0, 1])
             .probe_needing(
                 Event::CommitReplayed.name(),

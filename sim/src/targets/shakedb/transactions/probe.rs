@@ -79,6 +79,7 @@ probes! {
     NESTED_UNDONE = "nested-statement-failed",
     SCAN_RESUMED = "scan-resumed-after-pause",
     SNAPSHOT_REREAD = "old-snapshot-reread",
+    MISUSED = "misuse-refused",
     MANY_TABLES = "tables-past-256",
     MANY_COLUMNS = "columns-past-256",
     MANY_TRANSACTIONS = "transactions-past-256",

@@ -7,6 +7,7 @@ use super::super::step::{Action, Alteration, Step, Verb, Writes};
 use super::Generator;
 use super::mix::{Kind, Role};
 use super::rows::key_of;
+use crate::Durability;
 
 /// How many draws are tried for one that the model says will do what it is meant to.
 const TRIES: usize = 4;
@@ -75,6 +76,27 @@ impl Generator<'_, '_> {
             }
         }
         Ok(())
+    }
+
+    /// A transaction whose writes come to nothing, which makes its commit a path of its own. It
+    /// often follows a commit that has yet to be synced.
+    pub(super) fn futile(&mut self, table: &Definition) -> Result<()> {
+        if self.one_in(2)? {
+            self.lock_a_row(0, table)?;
+            self.push(Step::On(0, Action::Commit(Durability::Unsynced)));
+        }
+        let (insert, point) = (self.writes(Kind::Insert, table)?, || "p0".to_owned());
+        let by_savepoint = self.one_in(3)?;
+        if by_savepoint {
+            self.push(Step::On(0, Action::Savepoint(point())));
+        }
+        self.push(Step::On(0, Action::Write(insert.clone())));
+        let stored = self.written.get(&table.name).and_then(|all| all.last()).unwrap_or(&insert);
+        let delete =
+            Writes { verb: Verb::Delete, cells: key_of(table, &stored.cells), ..stored.clone() };
+        let undo = if by_savepoint { Action::RollbackTo(point()) } else { Action::Write(delete) };
+        self.push(Step::On(0, undo));
+        self.end(0)
     }
 
     /// A write that succeeds, with any id spelled out.

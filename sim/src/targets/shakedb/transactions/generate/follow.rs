@@ -92,7 +92,7 @@ impl Generator<'_, '_> {
                     self.state.pairs.insert(pair.clone(), (Default::default(), table.clone()));
                 }
             }
-            Step::Check => {}
+            Step::Misuse(_) | Step::Check => {}
         }
     }
 

@@ -20,6 +20,7 @@ pub(super) enum Kind {
     Scan,
     Savepoint,
     Contend,
+    Futile,
     Define,
     Maintain,
     Transfer,
@@ -82,6 +83,8 @@ pub(super) struct Mix {
     /// The odds of a value that is composed rather than taken from a pool.
     pub(super) composed_odds: u8,
     pub(super) alphabet: Alphabet,
+    /// The odds that an id is given that lies just below a power of two.
+    pub(super) high_id_odds: u8,
     pub(super) long_bytes: usize,
     pub(super) bulk_rows: u16,
 }
@@ -98,6 +101,7 @@ impl Mix {
             (Kind::Scan, &[2, 8, 16]),
             (Kind::Savepoint, &[0, 0, 4, 12]),
             (Kind::Contend, &[0, 0, 1, 2]),
+            (Kind::Futile, &[0, 0, 1, 2]),
             (Kind::Define, &[0, 0, 1, 2, 6]),
             (Kind::Maintain, &[0, 0, 1, 3]),
             (Kind::Transfer, &[0, 0, 0, 1, 1, 2]),
@@ -147,6 +151,7 @@ impl Mix {
             fresh_odds: *u.choose(&[0, 6, 3, 2])?,
             pool_start: *u.choose(&[0, 1])? * usize::from(u.arbitrary::<u8>()?),
             pool_len: *u.choose(&[3, 6, 6, 12, 64])?,
+            high_id_odds: *u.choose(&[0, 0, 4, 1])?,
             long_bytes: *u.choose(&[0, 0, 0, 40, 40, 150, 150, 600, 600, 2100, 9000, 70_000])?,
             bulk_rows: *u.choose(&[0, 0, 0, 0, 0, 0, 0, 0, 0, 5, 5, 20, 20, 20, 90, 400])?,
         })

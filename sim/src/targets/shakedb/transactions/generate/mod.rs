@@ -18,6 +18,7 @@ use shakedown_model::transactions::{Connections, Definition, PRIMARY, Table};
 
 pub(super) use self::giant::giant;
 use self::mix::{Kind, Mix, Role};
+use super::convert::NESTED_PAIR;
 use super::state::State;
 use super::step::{Alteration, Step, Writes};
 use crate::Durability;
@@ -90,6 +91,7 @@ impl<'a, 'b> Generator<'a, 'b> {
             };
             match *self.u.choose(&self.mix.kinds)? {
                 Kind::Contend => self.contend(&table)?,
+                Kind::Futile => self.futile(&table)?,
                 Kind::Define => self.define(&table)?,
                 Kind::Maintain => self.maintain(&table)?,
                 Kind::Transfer => self.transfer(&table)?,
@@ -131,6 +133,9 @@ impl<'a, 'b> Generator<'a, 'b> {
     }
 
     fn maintain(&mut self, table: &Definition) -> Result<()> {
+        if self.one_in(40)? {
+            self.steps.push(Step::Misuse(table.name.clone()));
+        }
         let compact = Step::Alter(Alteration::Compact(table.name.clone()));
         let step = self.pick(&[
             compact.clone(),
@@ -143,7 +148,8 @@ impl<'a, 'b> Generator<'a, 'b> {
     }
 
     fn transfer(&mut self, table: &Definition) -> Result<()> {
-        let pair = self.any_name('x')?;
+        let initial = self.pick(&['x', 'x', NESTED_PAIR])?;
+        let pair = self.any_name(initial)?;
         if !self.state.pairs.contains_key(&pair) || self.one_in(3)? {
             // Rows that have come and gone leave the rest out of order.
             for _ in 0..self.pick(&[0, 0, 3])? {

@@ -101,12 +101,13 @@ impl Generator<'_, '_> {
         let mut tuning = Vec::new();
         for &(_, setting, least, most) in TUNING.iter().filter(|(owner, ..)| *owner == engine) {
             let (odds, values): (_, &[u32]) = match setting {
-                "holes-per-table" => (2, &[1, 2, 5]),
+                "holes-per-table" => (2, &[1, 1, 2, 2, 5, 5, 256, 1000]),
                 "fixed" => (3, &[]),
                 "chunk-bytes" if tuning.contains(&("fixed", 1)) => (self.mix.mistake_odds, &[64]),
                 "chunk-bytes" => (4, &[12, 24, 48, 64, 100, 300, 1200]),
-                "chunks-per-block" => (2, &[1, 2, 3, 16]),
+                "chunks-per-block" => (2, &[1, 1, 2, 2, 3, 16, 257]),
                 "max-bytes" => (4, &[100, 400, 1500, 6000, 50_000]),
+                "max-gib" => (8, &[4, 1 << 10, 1 << 31, u32::MAX]),
                 _ => (2, &[]),
             };
             if self.one_in(odds)? {

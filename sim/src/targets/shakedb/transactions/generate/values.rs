@@ -113,6 +113,12 @@ impl Generator<'_, '_> {
         let (least, most) = field.column.column_type.bounds().unwrap_or_default();
         let pool = [1, 2, 3, 0, 7, 8, 9, -1, least, least + 1, 127, 128, 255, 256, most - 1, most];
         let int = match fresh {
+            // The ids that are generated next pass it.
+            _ if field.auto_increment && self.one_in(self.mix.high_id_odds)? => {
+                let bits = (most + 1).ilog2();
+                let any = self.u.int_in_range(2..=bits)?;
+                (1 << self.pick(&[bits, bits - 1, bits / 2, any])?) - self.u.int_in_range(1..=3)?
+            }
             Some(fresh) => i128::from(fresh) % most,
             // The highest id leaves no more to generate, so it must be rare.
             None if field.auto_increment && !self.one_in(12)? => self.pick(&pool[..8])?,
@@ -126,14 +132,27 @@ impl Generator<'_, '_> {
     }
 
     fn text(&mut self, length: usize, collation: Collation, fresh: Option<u8>) -> Result<Literal> {
-        let text: String = match self.composes()? {
+        let mut text: String = match self.composes()? {
             true => word(self.u, &self.mix.alphabet.characters)?,
             false => self.pooled(TEXTS)?.into(),
         };
+        if length > 8 && self.mix.long_bytes > 0 && self.one_in(6)? {
+            text += &self.run()?;
+        }
         let text = text.chars().filter(|&c| collation.weight(c).is_some());
         let number = fresh.map(|fresh| fresh.to_string()).unwrap_or_default();
         let text: String = number.chars().chain(text).take(length).collect();
         Ok(Literal::Text(self.padding(length - text.chars().count())?, text))
+    }
+
+    /// One character many times over, and now and then a word after it.
+    fn run(&mut self) -> Result<String> {
+        let any = *self.u.choose(&self.mix.alphabet.characters)?;
+        let (character, len) = (self.pick(&[' ', any])?, self.pick(&[9, 33, 128, 256, 256])?);
+        let len = len + self.u.choose_index(4)? - 2;
+        let word: String = word(self.u, &self.mix.alphabet.characters)?;
+        let ending = if self.one_in(3)? { &word[..] } else { "" };
+        Ok(std::iter::repeat_n(character, len).chain(ending.chars()).collect())
     }
 
     fn bytes(&mut self, length: usize, fresh: Option<u8>) -> Result<Literal> {

@@ -14,8 +14,9 @@ pub(in super::super) const TUNING: &[(Engine, &str, u32, u32)] = &[
     (Engine::HeapFile, "holes-per-table", 1, 1000),
     (Engine::Memory, "fixed", 0, 1),
     (Engine::Memory, "chunk-bytes", 1, 1 << 16),
-    (Engine::Memory, "chunks-per-block", 1, 64),
+    (Engine::Memory, "chunks-per-block", 1, 512),
     (Engine::Memory, "max-bytes", 0, 16 << 20),
+    (Engine::Memory, "max-gib", 1, u32::MAX),
 ];
 const ENGINES: [(&str, Engine); 3] =
     [("paged", Engine::Paged), ("heapfile", Engine::HeapFile), ("memory", Engine::Memory)];

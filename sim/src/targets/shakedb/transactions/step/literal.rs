@@ -70,7 +70,11 @@ impl Literal {
                 let without = |(at, c): (usize, char)| {
                     Self::Text(*repeat, [&text[..at], &text[at + c.len_utf8()..]].concat())
                 };
-                fewer.into_iter().chain(text.char_indices().take(8).map(without)).collect()
+                let count = text.chars().count();
+                let shorter = [count / 2, count - count / 8]
+                    .map(|n| Self::Text(*repeat, text.chars().take(n).collect()));
+                let lacking = text.char_indices().take(8).map(without);
+                fewer.into_iter().chain(shorter).chain(lacking).collect()
             }
             Self::Bytes(blob) => blob.simpler().into_iter().map(Self::Bytes).collect(),
             Self::Date(..) => vec![Self::Date(2000, 1, 1)],

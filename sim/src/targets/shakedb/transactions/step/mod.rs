@@ -10,7 +10,7 @@
 //! c0 savepoint p0      c0 rollback-to p0      c0 release p0      c0 commit unsynced
 //! c1 get t0 (a=7)      c1 catalog             c1 rollback
 //! c1 scan t0 by i0 from (b=null) before (b="y") reverse columns (b) limit 3
-//! c1 scan t0 pausing 17 for c0 commit         c1 reread
+//! c1 scan t0 pausing 17 for c0 commit         c1 reread          misuse t0
 //! extract t0 to x0     import x0 as t1 in s0  compact t0         checkpoint       check
 //! ```
 //!
@@ -50,6 +50,8 @@ pub(in super::super) enum Step {
         pair: String,
         via: Option<u32>,
     },
+    /// Calls that must all be refused, made from this table's definition and first row.
+    Misuse(String),
     Check,
 }
 
@@ -146,7 +148,7 @@ impl Step {
             Self::Paused { during, .. } => during.does_io(),
             Self::On(_, action) => matches!(action, Action::Commit(_)),
             Self::Alter(_) | Self::Extract { .. } => true,
-            Self::Check => false,
+            Self::Misuse(_) | Self::Check => false,
         }
     }
 

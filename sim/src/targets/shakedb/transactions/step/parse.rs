@@ -49,6 +49,8 @@ impl Step {
             let pair = name(words, "a pair of files")?;
             let via = after(words, "via", |words| words.number("a page size", 512..=32_768))?;
             Ok(Self::Extract { table, pair, via })
+        } else if words.accept("misuse") {
+            table(words).map(Self::Misuse)
         } else if words.accept("check") {
             Ok(Self::Check)
         } else {

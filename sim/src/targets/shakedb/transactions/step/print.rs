@@ -27,6 +27,7 @@ impl Display for Step {
                 write!(f, "extract {table} to {pair}")?;
                 optional(f, "via", *via)
             }
+            Self::Misuse(table) => write!(f, "misuse {table}"),
             Self::Check => f.write_str("check"),
         }
     }

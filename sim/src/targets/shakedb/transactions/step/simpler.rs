@@ -69,7 +69,7 @@ impl Step {
             Self::Extract { table, pair, via: Some(_) } => {
                 vec![Self::Extract { table: table.clone(), pair: pair.clone(), via: None }]
             }
-            Self::Extract { .. } | Self::Check => Vec::new(),
+            Self::Extract { .. } | Self::Misuse(_) | Self::Check => Vec::new(),
         }
     }
 }

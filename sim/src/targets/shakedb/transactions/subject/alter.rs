@@ -109,7 +109,7 @@ impl Subject {
                 db.create_index(table_name(table), convert::index(index))
             }
             Alteration::DropIndex(table, index) => {
-                db.drop_index(table_name(table), &convert::name(index))
+                db.drop_index(table_name(table), &convert::asked_for(index))
             }
             Alteration::CreateTablespace(space, blocks) => {
                 let mut options = TablespaceOptions::default();

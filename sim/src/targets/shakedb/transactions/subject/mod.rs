@@ -4,6 +4,7 @@ mod alter;
 mod catalog;
 mod connection;
 mod hidden;
+mod misuse;
 mod reads;
 mod transfer;
 mod verdict;
@@ -93,6 +94,7 @@ impl Subject {
             }
             Step::Alter(alteration) => self.alter(alteration, context),
             Step::Extract { table, pair, via } => self.extract(table, pair, *via, context),
+            Step::Misuse(table) => self.misuse(table),
             Step::Check if self.in_doubt => self.check(),
             Step::Check => {
                 let latest = &context.model().database;

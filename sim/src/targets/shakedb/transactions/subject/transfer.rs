@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use shakedb::{Database, Error, ImportOptions};
 use shakedown_model::transactions as model;
 
-use super::super::convert::table_name;
+use super::super::convert::{NESTED_PAIR, table_name};
 use super::super::state::{State, same};
 use super::Subject;
 use super::verdict::agree;
@@ -24,8 +24,12 @@ impl Subject {
             if table.is_volatile() { Err(model::Error::Invalid) } else { Ok(table.clone()) }
         });
         let (name, dir) = (table_name(name), self.new_directory(pair)?);
-        let extracted =
-            agree("extract", expected, self.db.extract_table(name, &dir), &self.probes)?;
+        let extracted = self.db.extract_table(name, &dir);
+        if matches!(extracted, Err(Error::DiskFull { .. })) && !self.disk.trouble().failed_call {
+            let left = self.disk.list(&dir).unwrap_or_default();
+            same("a failed extraction left a file", Vec::new(), left)?;
+        }
+        let extracted = agree("extract", expected, extracted, &self.probes)?;
         let Some((table, mut path)) = extracted else { return Ok(()) };
         match self.db.extract_table(name, &dir) {
             Err(Error::Foreign { .. }) => {}
@@ -70,7 +74,7 @@ impl Subject {
         while self.disk.exists(&dir)? {
             dir.push('t');
         }
-        Ok(dir)
+        Ok(if pair.starts_with(NESTED_PAIR) { dir + "/a/b" } else { dir })
     }
 }
 

@@ -82,9 +82,9 @@ impl Generator<'_, '_> {
         Ok(())
     }
 
-    /// Many columns, or else as many indexes as there can be, over as many columns.
+    /// Many columns, or as many as there can be, or else as many indexes, over as many columns.
     pub(super) fn wide_table(&mut self, count: u32) -> Result<()> {
-        let (columns, indexes) = self.pick(&[(count, 3), (count, 3), (20, 62), (70, 9)])?;
+        let (columns, indexes) = self.pick(&[(count, 3), (997, 1), (20, 63), (70, 9)])?;
         let mut table = self.giant_definition(2, None)?;
         for number in 0..columns {
             let column = Column::new(self.column_type()?, !self.one_in(4)?);

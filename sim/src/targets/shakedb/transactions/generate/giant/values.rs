@@ -1,15 +1,18 @@
 //! Giants of long values, and of many different ones.
 
 use arbitrary::Result;
-use shakedown_model::transactions::{Field, Index};
+use shakedown_model::transactions::{Field, Index, PRIMARY};
 use shakedown_model::values::{Collation, Column, ColumnType};
 
 use super::super::super::step::{Action, Alteration, Cells, Literal, Scan, Step, Verb, Writes};
 use super::super::Generator;
 use super::super::mix::Kind;
-use super::{SERIAL, moved};
+use super::{SERIAL, deleted, moved};
 use crate::draw::filled;
 use crate::targets::shakedb::mix::sweep;
+
+/// Only a run of `x` has a short form in a case file.
+const MAX_SPELLED_CHARACTERS: u32 = 600;
 
 impl Generator<'_, '_> {
     /// Gives a value every length near a limit, in a key or beside one, each in a commit of its own.
@@ -29,7 +32,7 @@ impl Generator<'_, '_> {
             column: Column::new(types[kind], true),
             auto_increment: false,
         });
-        if kind >= 2 && self.one_in(2)? {
+        if kind >= 2 && !self.one_in(4)? {
             table.indexes.push(Index {
                 name: "i9".into(),
                 columns: vec!["y".into()],
@@ -39,11 +42,17 @@ impl Generator<'_, '_> {
         }
         self.alter(Alteration::CreateTable(table.clone()));
         let first = Writes { verb: Verb::Put, ..self.series(&table, 0, 1, 1)? };
+        let filler = self.pick(&[None, Some(" "), Some(" "), Some("\0"), Some("é")])?;
+        let filler = filler.filter(|_| *lens.end() < MAX_SPELLED_CHARACTERS);
+        let index = table.indexes.last().map_or(PRIMARY, |index| &index.name);
+        let scan = Scan { columns: Some(vec!["y".into()]), ..Scan::all(&table.name, index) };
         for len in lens {
             let mut put = moved(&first, len % 3);
-            put.cells.set("y", Literal::Text(len, String::new()));
+            let spelled = filler.map(|filler| Literal::Text(0, filler.repeat(len as usize)));
+            put.cells.set("y", spelled.unwrap_or(Literal::Text(len, String::new())));
             self.write_all(vec![put], true);
-            self.add([Action::Reread, Action::Rollback].map(|action| Step::On(0, action)));
+            let reads = [Action::Reread, Action::Scan(scan.clone()), Action::Rollback];
+            self.add(reads.map(|action| Step::On(0, action)));
         }
         Ok(())
     }
@@ -60,7 +69,11 @@ impl Generator<'_, '_> {
         large.cells.set("y", Literal::Bytes(filled(self.u, len)?));
         self.mix.kinds = vec![Kind::Insert, Kind::Insert, Kind::Put, Kind::Maintain];
         self.ordinary_steps(3)?;
-        self.write_all(vec![large], true);
+        self.write_all(vec![large.clone()], true);
+        // The second finds the log and the journal as a checkpoint has cut them back.
+        if self.one_in(2)? {
+            self.write_all(vec![deleted(&large), large], true);
+        }
         self.ordinary_steps(6)
     }
 
