@@ -13,6 +13,8 @@ use crate::{
 
 /// The directory of the database on the simulated disk.
 pub(super) const DIR: &str = "db";
+/// A person's file there, which a case may leave.
+pub(super) const IN_THE_WAY: &str = "mine.space";
 const OWN_FILES: [&str; 4] =
     ["shakedb.control", "shakedb.journal", "shakedb.redo", "shakedb_catalog.space"];
 
@@ -161,7 +163,7 @@ fn corrupt(damage: &Damage) -> Error {
 /// just so many others.
 pub(super) fn require_tidy(disk: &Disk, others: usize) -> Result<()> {
     let mut found = disk.list(DIR)?;
-    found.retain(|name| !OWN_FILES.contains(&name.as_str()));
+    found.retain(|name| !OWN_FILES.contains(&name.as_str()) && name != IN_THE_WAY);
     if found.len() == others || disk.trouble().any() {
         return Ok(());
     }

@@ -74,9 +74,9 @@ pub(super) fn values(values: &[values::Value]) -> Vec<Value> {
         values::Value::Int(int) => Value::Int(*int),
         values::Value::Text(text) => text.into(),
         values::Value::Bytes(bytes) => bytes.as_slice().into(),
-        values::Value::Date(year, month, day) if day % 2 == 0 => {
-            Date::new(*year, *month, *day).into()
-        }
+        values::Value::Date(year, month, day) if day % 2 == 0 => Date::new(*year, *month, *day)
+            .and_then(|date| date.to_string().parse::<Date>().ok())
+            .into(),
         values::Value::Date(year, month, day) => {
             format!("{year:04}-{month}-{day}").parse::<Date>().ok().into()
         }
@@ -170,7 +170,15 @@ pub(super) fn store(definition: &Definition) -> Store {
 
 fn column(field: &Field) -> Column {
     let declared = field.column.column_type;
-    let mut column = Column::new(name(&field.name), column_type(declared));
+    let new = |of| Column::new(name(&field.name), of);
+    // There are two ways to ask for bytes.
+    let mut column = match (column_type(declared), name(&field.name).ends_with(ACCENT)) {
+        (ColumnType::VarBinary(length), true) => {
+            new(ColumnType::VarChar(length)).collation(Collation::Binary)
+        }
+        (ColumnType::Blob, true) => new(ColumnType::Text).collation(Collation::Binary),
+        (of, _) => new(of),
+    };
     if let Some(collation) = declared.collation().and_then(collation) {
         column = column.collation(collation);
     }

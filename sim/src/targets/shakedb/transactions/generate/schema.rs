@@ -5,7 +5,7 @@ use shakedown_model::transactions::{Definition, Engine, Field, Index, PRIMARY};
 use shakedown_model::values::{Collation, Column, ColumnType};
 
 use super::super::convert::WITH_DEFAULT;
-use super::super::step::TUNING;
+use super::super::step::{TUNING, max_varchar};
 use super::Generator;
 use super::mix::Family;
 
@@ -81,11 +81,14 @@ impl Generator<'_, '_> {
 
     pub(super) fn column_type(&mut self) -> Result<ColumnType> {
         let (collation, long) = (self.pick(Collation::ALL)?, self.mix.long_bytes.max(32));
-        let length = self.pick(&[8, 8, 8, 3, 1, 31, 32, 255, 256, long, long, long])?;
+        let length = match self.one_in(12)? {
+            true => self.pick(&[0, 63, 64, 85, 86, usize::MAX])?,
+            false => self.pick(&[8, 8, 8, 3, 1, 31, 32, 255, 256, long, long, long])?,
+        };
         Ok(match *self.u.choose(&self.mix.families)? {
             Family::Int => self.integer()?,
             Family::Char => ColumnType::Char(length.min(255), collation),
-            Family::VarChar => ColumnType::VarChar(length.min(16_383), collation),
+            Family::VarChar => ColumnType::VarChar(length.min(max_varchar(collation)), collation),
             Family::VarBinary => ColumnType::VarBinary(length.min(65_535)),
             Family::Date => ColumnType::Date,
             Family::Blob => ColumnType::Blob,

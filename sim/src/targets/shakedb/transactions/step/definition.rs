@@ -22,10 +22,18 @@ const ENGINES: [(&str, Engine); 3] =
     [("paged", Engine::Paged), ("heapfile", Engine::HeapFile), ("memory", Engine::Memory)];
 const INTEGERS: [(&str, u8); 5] =
     [("tinyint", 1), ("smallint", 2), ("mediumint", 3), ("int", 4), ("bigint", 8)];
-/// The longest VARCHAR that can be a key in every character set.
-const MAX_VARCHAR: usize = 16_383;
 const MAX_COLUMNS: usize = 1000;
 const MAX_INDEXES: usize = 64;
+
+/// The longest VARCHAR that can be a key.
+pub(in super::super) fn max_varchar(collation: Collation) -> usize {
+    let character_bytes = match collation {
+        Collation::Latin1Bin | Collation::Latin1SwedishCi => 1,
+        Collation::Utf8mb3Bin => 3,
+        _ => 4,
+    };
+    usize::from(u16::MAX) / character_bytes
+}
 
 pub(super) fn parse_table(words: &mut Words<'_>) -> Result<Definition, SyntaxError> {
     let (table, mut fields, mut indexes) = (name(words, "a table")?, Vec::new(), Vec::new());
@@ -106,7 +114,12 @@ fn parse_type(words: &mut Words<'_>) -> Result<ColumnType, SyntaxError> {
     } else if words.accept("char") {
         ColumnType::Char(length(words, u8::MAX.into())?, words.choice(&collations)?)
     } else if words.accept("varchar") {
-        ColumnType::VarChar(length(words, MAX_VARCHAR)?, words.choice(&collations)?)
+        let (length, collation) = (length(words, u16::MAX.into())?, words.choice(&collations)?);
+        let most = max_varchar(collation);
+        if length > most {
+            return Err(SyntaxError::new(format!("such a varchar has at most {most} characters")));
+        }
+        ColumnType::VarChar(length, collation)
     } else if words.accept("varbinary") {
         ColumnType::VarBinary(length(words, u16::MAX.into())?)
     } else if words.accept("text") {

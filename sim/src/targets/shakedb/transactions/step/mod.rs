@@ -28,7 +28,7 @@ use std::ops::Bound;
 use shakedown_model::transactions::{Definition, Index, PRIMARY, Schema, Write};
 use shakedown_model::values::Value;
 
-pub(super) use definition::TUNING;
+pub(super) use definition::{TUNING, max_varchar};
 pub(super) use literal::{Cells, Literal, ROW_NUMBER};
 
 use crate::Durability;

@@ -112,9 +112,11 @@ impl Connection<'_> {
                     }
                 }
             }
-            let (refused, asked) =
-                (Err::<(), _>(model::Error::Invalid), transaction.savepoint("p0"));
-            agree("a savepoint inside a statement", refused, asked, &Probes::default())?;
+            for call in [Transaction::savepoint, Transaction::rollback_to, Transaction::release] {
+                let asked = call(transaction, &convert::savepoint_name("p0"));
+                let refused = Err::<(), _>(model::Error::Invalid);
+                agree("a savepoint inside a statement", refused, asked, &Probes::default())?;
+            }
             if statement.abort { Err(None) } else { Ok(()) }
         });
         self.context.count_operations(done);

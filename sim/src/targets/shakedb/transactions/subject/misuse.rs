@@ -3,13 +3,15 @@
 use shakedb::store::HeapFileOptions;
 use shakedb::tablespace::TablespaceOptions;
 use shakedb::{
-    Collation, Column, ColumnType, Error, IndexDefinition, Scan, Store, TableDefinition, Value,
+    Collation, Column, ColumnType, Database, Error, IndexDefinition, Scan, Store, TableDefinition,
+    Value,
 };
 
 use super::super::convert::{MAX_NAME_CHARACTERS, table_name};
 use super::super::probe;
+use super::super::state::same;
 use super::Subject;
-use crate::targets::shakedb::subject::classify;
+use crate::targets::shakedb::subject::{DIR, IN_THE_WAY, classify};
 use crate::{Error as Wrong, Result};
 
 const CATALOG_TABLES: [&str; 3] = ["shakedb_tables", "shakedb_fields", "shakedb_indexes"];
@@ -25,12 +27,40 @@ impl Subject {
             table => table.map_err(classify)?,
         };
         self.probes.hit(probe::MISUSED);
+        self.misuse_directories()?;
         self.misuse_catalog()?;
         self.misuse_keys(&table)?;
         let copy = table.renamed("copy");
         spoiled(&copy)
             .into_iter()
             .try_for_each(|(what, it)| refused(what, self.db.create_table(it)))
+    }
+
+    fn misuse_directories(&self) -> Result<()> {
+        let (options, disk) = (self.options.clone().create(true), &self.disk);
+        let open = |dir, options| Database::open_with(dir, options);
+        for options in [
+            options.clone().create(false),
+            options.clone().page_bytes(256),
+            options.clone().page_bytes(768),
+            options.clone().page_bytes(1 << 16),
+            options.clone().descriptor_space_bits(0),
+            options.clone().descriptor_space_bits(32),
+        ] {
+            refused("an open with a wrong option", open("nowhere", options))?;
+            same("a refused open made a directory", [false], [disk.exists("nowhere")?])?;
+        }
+        for (dir, file) in [("notes", "notes.txt"), ("drafts", "007.new")] {
+            if !disk.exists(dir)? {
+                disk.create_dir(dir)?;
+            }
+            disk.open_or_create(format!("{dir}/{file}"))?;
+            refused("an open among a person's files", open(dir, options.clone()))?;
+            same("a person's files differ", [file.to_owned()], disk.list(dir)?)?;
+        }
+        disk.open_or_create(format!("{DIR}/{IN_THE_WAY}"))?;
+        let space = IN_THE_WAY.trim_end_matches(".space");
+        refused("a file in the way", self.db.create_tablespace(space, &Default::default()))
     }
 
     fn misuse_catalog(&self) -> Result<()> {
@@ -124,11 +154,11 @@ fn bad_names() -> [String; 4] {
 }
 
 fn refused<T>(what: &str, answer: shakedb::Result<T>) -> Result<()> {
-    use Error::{AlreadyExists, BadValue, InUse, Invalid, NotFound, TooLarge};
+    use Error::{AlreadyExists, BadValue, Foreign, InUse, Invalid, NotFound, TooLarge};
     match answer {
         Ok(_) => Err(Wrong::mismatch(format!("{what} was not refused"), "a refusal", "success")),
         Err(Invalid(_) | TooLarge { .. } | BadValue { .. }) => Ok(()),
-        Err(NotFound { .. } | AlreadyExists { .. } | InUse { .. }) => Ok(()),
+        Err(NotFound { .. } | AlreadyExists { .. } | InUse { .. } | Foreign { .. }) => Ok(()),
         Err(error) => Err(classify(error)),
     }
 }

@@ -197,9 +197,8 @@ impl Subject {
     ) -> Result<()> {
         let opened = self.connection(number, context).open_cursor(transaction, scan)?;
         let Some((expected, mut cursor)) = opened else { return self.perform(during, context) };
-        let first = cursor.by_ref().take(expected.len().min(after_rows as usize));
-        let first = first.map(|row| row.map(convert::row)).collect::<shakedb::Result<_>>();
-        let first = first.map_err(classify)?;
+        let (mut first, count) = (Vec::new(), expected.len().min(after_rows as usize));
+        reads::read_into(&mut first, &mut cursor, count)?.map_err(classify)?;
         self.perform(during, context)?;
         self.connection(number, context).resume(scan, &expected, first, cursor)
     }

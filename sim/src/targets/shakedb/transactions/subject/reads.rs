@@ -36,10 +36,11 @@ impl Connection<'_> {
 
     pub(super) fn scan(&mut self, transaction: &Transaction, scan: &Scan) -> Result<()> {
         let (query, read_before) = (self.query(scan), self.counters.get(Event::RowRead));
-        let Some((expected, cursor)) = self.open_cursor(transaction, scan)? else { return Ok(()) };
-        let index_only = cursor.is_index_only();
-        let rows = cursor.take(expected.len() + 1).map(|row| row.map(convert::row));
-        let rows = rows.collect::<shakedb::Result<Vec<_>>>().map_err(classify)?;
+        let Some((expected, mut cursor)) = self.open_cursor(transaction, scan)? else {
+            return Ok(());
+        };
+        let (index_only, mut rows) = (cursor.is_index_only(), Vec::new());
+        read_into(&mut rows, &mut cursor, expected.len() + 1)?.map_err(classify)?;
         let read = self.counters.get(Event::RowRead) - read_before;
         let most = if index_only { 0 } else { rows.len() as u64 };
         same("a scan read rows that it had no need of", [0], [read.saturating_sub(most)])?;
@@ -97,15 +98,12 @@ impl Connection<'_> {
         scan: &Scan,
         expected: &[Row],
         mut rows: Vec<Row>,
-        cursor: Cursor<'_>,
+        mut cursor: Cursor<'_>,
     ) -> Result<()> {
         let (what, paused_at) = ("a paused scan differs from the model", rows.len());
-        for row in cursor.take(expected.len() + 1) {
-            let Ok(row) = row else {
-                agree("a paused scan", self.table(&scan.table), row, self.probes)?;
-                return self.compare(what, &expected[..rows.len().min(expected.len())], &rows);
-            };
-            rows.push(convert::row(row));
+        if let failed @ Err(_) = read_into(&mut rows, &mut cursor, expected.len() + 1)? {
+            agree("a paused scan", self.table(&scan.table), failed, self.probes)?;
+            return self.compare(what, &expected[..rows.len().min(expected.len())], &rows);
         }
         self.probes.add(probe::SCAN_RESUMED, (paused_at > 0 && rows.len() > paused_at + 16).into());
         self.compare(what, expected, &rows)
@@ -141,6 +139,17 @@ impl Connection<'_> {
         }
         same(what, expected, actual)
     }
+}
+
+/// Reads up to `most` rows. The inner error is the cursor's, after which it must give no more.
+pub(super) fn read_into(
+    rows: &mut Vec<Row>,
+    cursor: &mut Cursor<'_>,
+    most: usize,
+) -> Result<shakedb::Result<()>> {
+    let read = cursor.take(most).try_for_each(|row| row.map(|row| rows.push(convert::row(row))));
+    let goes_on = read.is_err() && cursor.next().is_some();
+    same("a scan goes on after an error", [false], [goes_on]).map(|()| read)
 }
 
 /// Has each collation that can hold them compare the first two texts in `rows`.

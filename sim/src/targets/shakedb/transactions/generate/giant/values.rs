@@ -4,7 +4,9 @@ use arbitrary::Result;
 use shakedown_model::transactions::{Field, Index, PRIMARY};
 use shakedown_model::values::{Collation, Column, ColumnType};
 
-use super::super::super::step::{Action, Alteration, Cells, Literal, Scan, Step, Verb, Writes};
+use super::super::super::step::{
+    Action, Alteration, Cells, Literal, Scan, Step, Verb, Writes, max_varchar,
+};
 use super::super::Generator;
 use super::super::mix::Kind;
 use super::{SERIAL, deleted, moved};
@@ -24,9 +26,13 @@ impl Generator<'_, '_> {
             ColumnType::Blob,
             ColumnType::Text(collation),
             ColumnType::VarBinary(65_535),
-            ColumnType::VarChar(16_383, collation),
+            ColumnType::VarChar(max_varchar(collation), collation),
         ];
-        let kind = self.u.choose_index(if *lens.start() > 16_383 { 3 } else { 4 })?;
+        let kind = self.u.choose_index(if *lens.start() as usize > max_varchar(collation) {
+            3
+        } else {
+            4
+        })?;
         table.fields.push(Field {
             name: "y".into(),
             column: Column::new(types[kind], true),
