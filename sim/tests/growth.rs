@@ -1,5 +1,5 @@
-//! Giant cases, long lives, life after a crash, space and refusals each find a flaw that nothing
-//! else does, in an engine that is otherwise sound.
+//! Giant cases, long lives, life after a crash, aimed errors, space and refusals each find a flaw
+//! in an engine that is otherwise sound.
 
 use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet};
@@ -13,6 +13,7 @@ enum Flaw {
     CountsRowsIn16Bits,
     CountsCommitsIn8Bits,
     TripsOverItsOwnDraft,
+    IgnoresFailedDirectorySync,
     LeaksAtEachCommit,
     CompactionGrows,
     RefusalSpoilsReaders,
@@ -61,7 +62,10 @@ impl Drafts {
         draft.write_all_at(&bytes, 0)?;
         draft.sync()?;
         self.disk.rename("draft", "rows")?;
-        Ok(self.disk.sync_dir("")?)
+        match self.disk.sync_dir("") {
+            Err(_) if has(Flaw::IgnoresFailedDirectorySync) => Ok(()),
+            synced => Ok(synced?),
+        }
     }
 
     fn waste(&self, bytes: u64) -> Result<()> {
@@ -264,7 +268,9 @@ fn long_life_finds_a_counter_that_comes_round_and_shrinks_to_one_repeat() {
 fn explored_crash_state_is_written_to_and_the_steps_are_kept() {
     let target = target(Some(Flaw::TripsOverItsOwnDraft));
     let explore = |seed| {
-        let header = format!("explore seed {seed} states 8 every 1 from 1 budget 4");
+        let header = format!(
+            "faults power-loss\nexplore seed {seed} states 8 every 1 from 1 budget 4 thorough"
+        );
         target.run_case(&case(&header, "open; put t0 \"a\" \"1\"; commit")).unwrap().failure
     };
     let failure = (0..100).find_map(explore).unwrap();
@@ -272,6 +278,21 @@ fn explored_crash_state_is_written_to_and_the_steps_are_kept() {
     assert!(sequel.contains("commit") && !failure.case.contains("explore"), "{failure}");
     let replayed = target.run_case(&failure.case).unwrap().failure.unwrap();
     assert_eq!(replayed.signature, failure.signature);
+}
+
+#[test]
+fn errors_are_aimed_at_calls_that_were_made_and_the_one_that_tells_is_kept() {
+    let header = "faults power-loss,sync-error\nerrors seed 1 runs 100";
+    let text = case(header, "open; put t0 \"a\" \"1\"; commit");
+    let sound = target(None).run_case(&text).unwrap();
+    assert!(sound.failure.is_none(), "{sound:?}");
+    assert!(sound.probes["error-aimed"] > 10, "{sound:?}");
+    assert_eq!(sound.probes["sync-error"], sound.probes["error-aimed"]);
+
+    let flawed = target(Some(Flaw::IgnoresFailedDirectorySync));
+    let failure = flawed.run_case(&text).unwrap().failure.unwrap();
+    assert!(failure.case.contains("! sync-error at sync 2"), "{failure}");
+    assert!(!failure.case.contains("errors seed"), "{failure}");
 }
 
 #[test]

@@ -31,9 +31,7 @@ fn draw_fault(u: &mut Unstructured<'_>, kind: FaultKind, profile: &Profile) -> R
         },
         FaultKind::Kill => Fault::Crash { before: crash_point(u)?, loss: None },
         FaultKind::IoError | FaultKind::SyncError | FaultKind::DiskFull => {
-            let class = class_struck(u, kind)?;
-            let at = call(u, class)?;
-            error_at(u, kind, at)?
+            aimed_error(u, kind, |u, class| Ok((call(u, class)?.number, ())))?.0
         }
         FaultKind::BitRot => Fault::BitRot(draw_rot(u, profile)?),
         FaultKind::LyingSync => Fault::LyingSync,
@@ -48,30 +46,31 @@ pub(crate) fn draw_error<T>(
 ) -> Result<(Fault, T)> {
     let kinds: Vec<_> = faults.iter().filter(|&kind| Faults::ERRORS.contains(kind)).collect();
     let kind = *u.choose(&kinds)?;
-    let class = class_struck(u, kind)?;
-    let (number, place) = aim(u, class)?;
-    Ok((error_at(u, kind, Call { class, number })?, place))
+    aimed_error(u, kind, aim)
 }
 
-fn class_struck(u: &mut Unstructured<'_>, error: FaultKind) -> Result<Class> {
-    match error {
-        FaultKind::SyncError => Ok(Class::Sync),
-        FaultKind::DiskFull => Ok(Class::Write),
-        _ => u.choose(&[Class::Write, Class::Write, Class::Read]).copied(),
-    }
-}
-
-fn error_at(u: &mut Unstructured<'_>, error: FaultKind, at: Call) -> Result<Fault> {
-    Ok(match error {
+fn aimed_error<T>(
+    u: &mut Unstructured<'_>,
+    kind: FaultKind,
+    aim: impl FnOnce(&mut Unstructured<'_>, Class) -> Result<(u32, T)>,
+) -> Result<(Fault, T)> {
+    let aim = |u, class| aim(u, class).map(|(number, place)| (Call { class, number }, place));
+    Ok(match kind {
         FaultKind::SyncError => {
             let spared = if u.arbitrary()? { u.arbitrary::<u8>()?.into() } else { 0 };
             let (evict, keep_calling) = u.arbitrary()?;
-            Fault::SyncError { at, spared, evict, keep_calling }
+            let (at, place) = aim(u, Class::Sync)?;
+            (Fault::SyncError { at, spared, evict, keep_calling }, place)
         }
-        FaultKind::DiskFull => Fault::DiskFull { from: at },
+        FaultKind::DiskFull => {
+            let (from, place) = aim(u, Class::Write)?;
+            (Fault::DiskFull { from }, place)
+        }
         _ => {
+            let class = *u.choose(&[Class::Write, Class::Write, Class::Read])?;
             let (partial, lasting, keep_calling) = u.arbitrary()?;
-            Fault::IoError { at, partial, lasting, keep_calling }
+            let (at, place) = aim(u, class)?;
+            (Fault::IoError { at, partial, lasting, keep_calling }, place)
         }
     })
 }

@@ -82,8 +82,14 @@ impl<S> Case<S> {
         if !self.faults.intersects(Faults::POWER) {
             return Ok(());
         }
-        let explore =
-            |states, every, from| Explore { seed, states, every, from, budget_mib: BUDGET_MIB };
+        let explore = |states, every, from| Explore {
+            seed,
+            states,
+            every,
+            from,
+            budget_mib: BUDGET_MIB,
+            thorough: true,
+        };
         let io_steps = self.entries.iter().filter(|entry| does_io(entry)).count();
         self.explore = match (repeat, growth) {
             (Some(repeat), _) => Some(explore(LAST_ROUND_STATES, 1, repeat)),

@@ -52,6 +52,8 @@ pub(crate) struct Explore {
     pub(crate) from: usize,
     /// Once recoveries have done `n` times this much I/O, one crash point in `n + 1` is explored.
     pub(crate) budget_mib: u64,
+    /// Also lose everything first, kill the process, and write to some of the states.
+    pub(crate) thorough: bool,
 }
 
 /// After a run that passes, more runs, in each of which one of its calls fails.

@@ -156,6 +156,7 @@ impl<S> Case<S> {
                 every: field("every", 1..=u64::MAX)?,
                 from: field("from", 1..=MAX_STEPS as u64)? as usize - 1,
                 budget_mib: field("budget", 1..=u64::MAX)?,
+                thorough: words.accept("thorough"),
             });
         } else if words.accept("errors") {
             let mut field =

@@ -113,7 +113,9 @@ impl Explorer {
             Some(_) => 1,
             None => states,
         };
-        for lost in all.into_iter().flatten() {
+        // It is the plainest to read if it fails, and has mostly been seen before.
+        let everything = (at_risk && explore.thorough).then(|| point.medium.everything());
+        for lost in everything.into_iter().chain(all.into_iter().flatten()) {
             work += self.try_state(session, point, lost, depth)?;
         }
         for _ in 0..samples {
@@ -122,7 +124,8 @@ impl Explorer {
                 work += self.try_state(session, point, lost, depth)?;
             }
         }
-        let may_kill = depth == DEPTH && at_risk && faults.contains(FaultKind::Kill);
+        let may_kill =
+            explore.thorough && depth == DEPTH && at_risk && faults.contains(FaultKind::Kill);
         if may_kill && self.dice.one_in(KILL_ODDS) {
             work += self.try_kill(session, point)?;
         }
@@ -183,7 +186,8 @@ impl Explorer {
         fork.lose_power(point.medium.clone(), lost.clone(), Medium::new(image.clone()));
         let mut outcome = fork.perform(Task::Recover, faults, self, depth).map(drop);
         let work = fork.process.disk.work();
-        if outcome.is_ok() && faults.is_empty() && self.dice.one_in(WRITE_ON_ODDS) {
+        let may_write = faults.is_empty() && self.settings.is_some_and(|it| it.thorough);
+        if outcome.is_ok() && may_write && self.dice.one_in(WRITE_ON_ODDS) {
             outcome = write_on(&mut fork, &mut self.dice, &mut Self::new(None));
         }
         let crash = Fault::Crash { before: point.before, loss: Some(Loss::Listed(lost.clone())) };

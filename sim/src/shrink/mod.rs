@@ -94,6 +94,8 @@ impl<W: Workload> Shrinker<'_, W> {
             every: 1,
             from,
             budget_mib: SEARCH_BUDGET_MIB,
+            // The steps that follow a crash would make the case longer.
+            thorough: false,
         });
         self.run(&candidate)
     }
