@@ -22,11 +22,13 @@ pub(super) fn steps<S>(
 
 /// Every length from well below a limit to just above it: that of a narrow integer or a varint, or
 /// of a page. A limit that is off by one shows at a single length, which headers have moved.
-pub(super) fn sweep(u: &mut Unstructured<'_>, page_bytes: u32) -> Result<RangeInclusive<u32>> {
+/// The limits take turns.
+pub(super) fn sweep(page_bytes: u32, turn: u64) -> RangeInclusive<u32> {
     const HEADER_BYTES: u32 = 72;
-    let pages = [page_bytes / 3, page_bytes / 2, page_bytes, page_bytes, 2 * page_bytes];
-    let limit = *u.choose(&[pages, [1 << 7, 1 << 8, 1 << 14, 1 << 16, 1 << 16]].concat())?;
-    Ok(limit.saturating_sub(HEADER_BYTES)..=limit + 4)
+    let pages = [page_bytes, page_bytes / 3, page_bytes, page_bytes / 2, 2 * page_bytes];
+    let limits = [[1 << 16, 1 << 8, 1 << 16, 1 << 14, 1 << 7], pages];
+    let limit = limits[turn as usize % 2][(turn / 2) as usize % pages.len()];
+    limit.saturating_sub(HEADER_BYTES)..=limit + 4
 }
 
 /// Sizes that cluster where a structure changes its behaviour.

@@ -76,7 +76,7 @@ pub(super) fn giant(
     let mut generator = Generator { trees: 1, ..Generator::new(u, page_bytes)? };
     let (count, prefix_bytes, value_bytes, suits) = match (size, turn % 8) {
         (Size::Large, 6 | 7) if !is_bounded && page_bytes <= 1024 => return motley(u, page_bytes),
-        (Size::Large, 5) if !is_bounded => return sweep(u, page_bytes),
+        (Size::Large, 5) if !is_bounded => return sweep(u, page_bytes, turn / 8),
         (Size::Huge, _) => (size.count(u)?, 0, 8, !is_bounded && options.get("cache-pages") > 64),
         // Keys in a node.
         (_, 0) => (size.count(u)?, 0, 0, !is_bounded && page_bytes >= 4096),
@@ -125,10 +125,10 @@ pub(super) fn giant(
 }
 
 /// Keys of every length near a limit, each the start of the next.
-fn sweep(u: &mut Unstructured<'_>, page_bytes: u32) -> Result<Vec<Action<Step>>> {
+fn sweep(u: &mut Unstructured<'_>, page_bytes: u32, turn: u64) -> Result<Vec<Action<Step>>> {
     // A node keeps a third of a page of each cell, less room for the longest value.
     let room = *u.choose(&[page_bytes, page_bytes - 3 * MAX_VALUE_BYTES])?;
-    let lens: Vec<_> = mix::sweep(u, room)?.collect();
+    let lens: Vec<_> = mix::sweep(room, turn).collect();
     let write = |len, value| Call::Write { tree: 0, keys: Keys::One(Blob::fill(len, 1)), value };
     let puts = lens.iter().rev().map(|&len| write(len, Some(Blob::fill(4, len))));
     let deletes = lens.iter().step_by(2).map(|&len| write(len, None));

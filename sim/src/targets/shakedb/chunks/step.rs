@@ -92,7 +92,7 @@ impl Step {
             let kind = *u.choose(&[Kind::Blob, Kind::Variable(MAX_VARIABLE_BYTES)])?;
             let (others, last) = (fields.len(), Field { kind, key: false, nullable: true });
             let value = |blob| Value::Fields([vec![None; others], vec![Some(blob)]].concat());
-            let calls = sweep(u, 3 * chunk_bytes, value)?.into_iter().map(Self::Call);
+            let calls = sweep(u, 3 * chunk_bytes, turn / 3, value)?.into_iter().map(Self::Call);
             return Ok([Self::Table([fields, vec![last]].concat())]
                 .into_iter()
                 .chain(calls)

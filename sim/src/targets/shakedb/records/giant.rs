@@ -58,12 +58,13 @@ pub(in super::super) fn stages(
 pub(in super::super) fn sweep(
     u: &mut Unstructured<'_>,
     page_bytes: u32,
+    turn: u64,
     value: impl Fn(Blob) -> Value,
 ) -> Result<Vec<Call>> {
     let one = |label| Targets::Labelled(Labels::one(label), 0);
     let mut calls =
         vec![Call::Insert(Labels { first: 0, count: 3, stride: 1 }, value(filled(u, 20)?))];
-    for len in mix::sweep(u, page_bytes)? {
+    for len in mix::sweep(page_bytes, turn) {
         let value = value(Blob::fill(len, 1));
         calls.extend([Call::Update(one(1), value.clone()), Call::Get(one(1))]);
         calls.extend([
@@ -88,7 +89,7 @@ pub(super) fn stored(
     let is_roomy = is_free && options.get("cache-pages") > 64;
     let (count, len, suits) = match (size, turn % 8) {
         (Size::Large, 6 | 7) if is_free => {
-            let calls = sweep(u, page, Value::Bytes)?.into_iter().map(Step::Call);
+            let calls = sweep(u, page, turn / 8, Value::Bytes)?.into_iter().map(Step::Call);
             return Ok(calls.chain([Step::Check]).map(Action::Step).collect());
         }
         (_, 1) | (Size::Huge, 4) => return long_life(u, page, size),

@@ -131,7 +131,7 @@ impl Workload for Transactions {
 }
 
 impl Giants<Self> for Transactions {
-    const EVERY: Option<[u64; 2]> = Some([7, 211]);
+    const EVERY: Option<[u64; 2]> = Some([5, 211]);
 
     fn giant(
         workload: &Self,

@@ -29,7 +29,8 @@ pub(in super::super) fn giant(
     size: Size,
     turn: u64,
 ) -> Result<Vec<case::Action<Step>>> {
-    let turn = turn % if size == Size::Huge { 3 } else { 17 };
+    let kinds = if size == Size::Huge { 3 } else { 17 };
+    let (cycle, turn) = (turn / kinds, turn % kinds);
     // Large pages would make these slow, and no larger.
     if page_bytes > 4096 || size == Size::Huge && !has_cache {
         return Err(UNSUITED);
@@ -43,7 +44,7 @@ pub(in super::super) fn giant(
     match (size, turn) {
         (Size::Huge, 1) | (Size::Large, 1 | 4 | 8 | 11 | 13) => return generator.long_life(size),
         (Size::Huge, _) | (_, 0 | 7) => generator.rows(count, size)?,
-        (_, 14..=16) => generator.sweep()?,
+        (_, 14..=16) => generator.sweep(3 * cycle + turn - 14)?,
         (_, 2 | 9) => generator.until_full()?,
         (_, 3) => generator.wide_table(just_past)?,
         (_, 5) => generator.many_marks(just_past)?,
@@ -85,7 +86,9 @@ impl Generator<'_, '_> {
             hash: self.one_in(4)?,
         };
         table.indexes.insert(0, primary);
-        table.tuning.retain(|(setting, _)| !["max-bytes", "chunk-bytes"].contains(setting));
+        table
+            .tuning
+            .retain(|(setting, _)| !["max-bytes", "max-gib", "chunk-bytes"].contains(setting));
         table.tuning.extend(
             cap_bytes.filter(|_| table.engine == Engine::Memory).map(|cap| ("max-bytes", cap)),
         );
