@@ -12,6 +12,8 @@ const LITTER: [&str; 3] = ["007.new", "+7.new", "notes.new"];
 const LITTERED: &str = "/littered";
 
 pub(super) fn litter(disk: &Disk) -> Result<()> {
+    // Beside a storage whose creation a crash undoes, they would rightly keep it from being made.
+    disk.sync_dir(DIR)?;
     LITTER.iter().try_for_each(|name| disk.open_or_create(format!("{DIR}/{name}")).map(drop))?;
     disk.sync_dir(DIR)?;
     Ok(disk.open_or_create(LITTERED).map(drop)?)
