@@ -296,6 +296,13 @@ fn errors_are_aimed_at_calls_that_were_made_and_the_one_that_tells_is_kept() {
 }
 
 #[test]
+fn errors_have_nothing_to_strike_in_a_case_without_steps() {
+    let text = case("faults io-error\nerrors seed 1 runs 20", "");
+    let outcome = target(None).run_case(&text).unwrap();
+    assert!(outcome.failure.is_none() && !outcome.probes.contains_key("io-error"), "{outcome:?}");
+}
+
+#[test]
 fn files_that_never_level_off_are_found() {
     let failure = find(Flaw::LeaksAtEachCommit);
     assert!(failure.signature.ends_with("the files grow under steady overwriting"), "{failure}");
@@ -331,7 +338,7 @@ fn bad_repeat_is_refused_with_its_line() {
         ("repeat 0; | commit", "line 5: expected a count"),
         ("repeat 3; | commit; | repeat 2", "line 7: a repeat needs steps below it"),
         ("repeat 3; | commit; ! kill at end; | commit", "line 8: the faults of a repeat"),
-        ("repeat 600000; | commit; | commit", "line 7: the case is too large"),
+        ("repeat 200000; | commit; | commit", "line 7: the case is too large"),
         ("repeat 9000; | put t0 \"a\" fill(90000,1)", "line 6: the case is too large"),
         ("commit; | commit", "line 6: expected a step"),
     ] {

@@ -36,7 +36,7 @@ impl FoundFile {
 pub(super) fn survey(pager: &Pager, findings: &mut Vec<Damage>) -> Result<Files> {
     let mut files = Files::new();
     findings.extend(pager.strays()?.into_iter().map(|name| {
-        let detail = "the database has dropped this file, yet it is still there; remove it";
+        let detail = "the database has dropped this file, or the one it is a copy of; move it away";
         Damage::new(DamageKind::Orphan, Structure::Control, Place::new(name, Spot::Whole), detail)
     }));
     for (file, meta) in pager.files() {

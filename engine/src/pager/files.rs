@@ -190,7 +190,7 @@ impl Pager {
     }
 
     /// The files in the directory that this database wrote, no longer knows of, and will never
-    /// remove. Whatever a person put there is not among them, nor a copy of a file that is in use.
+    /// remove, and copies of such files. Nothing else that a person put there is among them.
     pub(crate) fn strays(&self) -> Result<Vec<String>> {
         let known = self.control.files.values().chain(self.files.values().map(|file| &file.meta));
         let known: BTreeSet<&str> = known.map(|meta| &*meta.name).collect();

@@ -12,7 +12,7 @@ use crate::{FaultKind, Faults, Profile, Workload};
 /// About how many steps of a long case have their crash states explored.
 const EXPLORED_STEPS: usize = 12;
 const BUDGET_MIB: u64 = 4;
-/// The last rounds of a repeat are all explored, each with this many states.
+/// The last rounds of a repeat are explored, each with this many states.
 const LAST_ROUND_STATES: usize = 2;
 /// A case whose crash states are not explored spends the time on errors.
 const ERROR_RUNS: u32 = 6;
@@ -74,7 +74,7 @@ impl<S> Case<S> {
         };
         incidents.into_iter().for_each(|incident| self.place(incident, does_io));
         let is_repeat = |entry: &Entry<S>| matches!(entry.action, Action::Repeat(..));
-        let repeat = self.entries.iter().rposition(is_repeat);
+        let repeat = self.entries.iter().position(is_repeat);
         if states == 0 && repeat.is_none() && !is_huge && self.faults.intersects(Faults::ERRORS) {
             let runs = if matches!(growth, Growth::Ordinary) { ERROR_RUNS } else { 1 };
             self.errors = Some(Errors { seed, runs });

@@ -2,9 +2,7 @@
 //!
 //! A counter that is too narrow does harm only when two of its values collide, so it is the distance
 //! that must be exact. The repeat therefore stops a little short of the bound, and its last rounds
-//! are written out as ordinary steps, whose crash states are all explored.
-
-use std::iter::repeat_n;
+//! are written out step by step, where crash states can be explored.
 
 use arbitrary::{Result, Unstructured};
 
@@ -25,7 +23,9 @@ pub(crate) fn around<S: Clone>(
     body: Vec<Action<S>>,
 ) -> Result<Vec<Action<S>>> {
     let short = u.int_in_range(WINDOW / 2..=WINDOW)?;
-    let last_rounds = repeat_n(body.clone(), short as usize + 1).flatten();
+    // Only inside a repeat do the values differ, and a round that changed nothing might not count.
+    let varied = body.iter().map(|action| Action::Repeat(1, vec![action.clone()])).collect();
+    let last_rounds = [body.clone(), varied].into_iter().cycle().take(short as usize + 1).flatten();
     Ok([Action::Repeat(size.bound() - short, body)].into_iter().chain(last_rounds).collect())
 }
 

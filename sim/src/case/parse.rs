@@ -8,8 +8,8 @@ use crate::{Faults, Options, Profile, Workload};
 
 const MAX_STEP_BYTES: u64 = 512 << 20;
 const MAX_STEPS: usize = 100_000;
-/// Counting each round of a repeat.
-const MAX_ACTIONS: u64 = 1_000_000;
+/// What each further round of a step counts as besides its data, since a model may be kept for it.
+const ROUND_BYTES: u64 = 2 << 10;
 const MAX_FAULTS_PER_STEP: usize = 64;
 
 /// Why a case cannot be read, and on which line.
@@ -178,13 +178,12 @@ impl<S> Case<S> {
 struct Steps<W: Workload> {
     workload: W,
     entries: Vec<Entry<W::Step>>,
-    actions: u64,
     bytes: u64,
 }
 
 impl<W: Workload> Steps<W> {
     fn new(options: &Options) -> Self {
-        Self { workload: W::new(options), entries: Vec::new(), actions: 0, bytes: 0 }
+        Self { workload: W::new(options), entries: Vec::new(), bytes: 0 }
     }
 
     fn parse_line(&mut self, words: &mut Words<'_>, is_repeat: bool) -> Result<(), SyntaxError> {
@@ -202,7 +201,7 @@ impl<W: Workload> Steps<W> {
             }
         } else if is_repeat {
             words.expect("repeat")?;
-            let times = words.number("a count", 1..=MAX_ACTIONS as u32)?;
+            let times = words.number("a count", 1..=u32::MAX)?;
             self.entries.push(Action::Repeat(times, Vec::new()).into());
         } else if let Some(Entry { action: Action::Repeat(times, _), faults }) = self.entries.last()
             && words.accept("|")
@@ -223,8 +222,6 @@ impl<W: Workload> Steps<W> {
                 "{MAX_STEPS} steps and {} MiB of data",
                 MAX_STEP_BYTES >> 20
             ));
-        } else if self.actions > MAX_ACTIONS {
-            return too_large(format!("{MAX_ACTIONS} steps, counting each round of a repeat"));
         }
         Ok(())
     }
@@ -234,16 +231,16 @@ impl<W: Workload> Steps<W> {
         words: &mut Words<'_>,
         times: u32,
     ) -> Result<Action<W::Step>, SyntaxError> {
-        self.actions += u64::from(times);
+        self.bytes = self.bytes.saturating_add(u64::from(times - 1) * ROUND_BYTES);
         if words.accept("open") || words.accept("reopen") {
             return Ok(Action::Open);
         }
         let looks_like_repeat = words.clone().accept("repeat");
         let step = self.workload.parse_step(words).map_err(|error| match looks_like_repeat {
-            true => SyntaxError::new(
+            true => SyntaxError::new(format!(
                 "a repeat needs steps below it, each on a line that starts with \"|\", and cannot \
-                 be one of them",
-            ),
+                 be one of them; as a step of the target's own: {error}",
+            )),
             false => error,
         })?;
         let bytes = self.workload.step_bytes(&step).saturating_mul(times.into());

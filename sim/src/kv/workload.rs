@@ -163,7 +163,7 @@ impl<E: Engine> Workload for KeyValue<E> {
             Step::Overwrite { series, value, .. } => {
                 let warm_up_bytes = self.capabilities.levels_off_after_bytes.unwrap_or(0);
                 let rounds = space::rounds(warm_up_bytes, series, value);
-                (series.prefix.len() + value.len(), rounds * u64::from(series.count))
+                (series.prefix.len() + value.len(), rounds * u64::from(series.count.max(1)))
             }
             _ => return 0,
         };

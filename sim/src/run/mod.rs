@@ -134,6 +134,8 @@ fn run_entries<W: Workload>(
     let entries = &session.process.plan.case.entries;
     if !matches!(entries.first().map(|entry| &entry.action), Some(Action::Open)) {
         session.run(&Action::Open.into(), explorer, 0, &mut 0)?;
+        // It has no entry for a fault to follow.
+        session.census.clear();
     }
     for (index, entry) in entries.iter().enumerate() {
         *at = Position { entry: index, faults: 0 };

@@ -45,7 +45,8 @@ pub struct Environment<'a> {
 /// threads.
 pub trait Workload: Sized + 'static {
     /// One line of a case. Any sequence of steps must be runnable, since the shrinker removes them
-    /// freely. The words `open` and `reopen` are taken.
+    /// freely, a failed one may be tried again, and a long life repeats a few
+    /// ([`Profile::without_giants`] declines those). The words `open` and `reopen` are taken.
     type Step: Clone + Display;
     /// What the subject should contain. It is cloned for each commit, so cloning should be cheap.
     type Model: Clone + PartialEq;

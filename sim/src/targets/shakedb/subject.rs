@@ -14,7 +14,7 @@ use crate::{
 /// The directory of the database on the simulated disk.
 pub(super) const DIR: &str = "db";
 /// A person's file there, which a case may leave.
-pub(super) const IN_THE_WAY: &str = "mine.space";
+pub(super) const IN_THE_WAY: &str = "my_own.space";
 const OWN_FILES: [&str; 4] =
     ["shakedb.control", "shakedb.journal", "shakedb.redo", "shakedb_catalog.space"];
 

@@ -168,13 +168,16 @@ impl Workload for Trees {
     }
 
     fn step_bytes(&self, step: &Step) -> u64 {
-        let (Step::Call(Call::Write { keys, .. }) | Step::Undone(Call::Write { keys, .. })) = step
+        let (Step::Call(Call::Write { keys, value, .. })
+        | Step::Undone(Call::Write { keys, value, .. })) = step
         else {
             return 0;
         };
         // A long key takes an overflow page of its own.
         let (key_bytes, page_bytes) = (keys.key_bytes() as u64, page_bytes(&self.0).into());
-        keys.count() * (256 + key_bytes + if 12 * key_bytes > page_bytes { page_bytes } else { 0 })
+        let overflow_bytes = if 12 * key_bytes > page_bytes { page_bytes } else { 0 };
+        let value_bytes = value.as_ref().map_or(0, |value| value.len() as u64);
+        keys.count() * (256 + key_bytes + overflow_bytes) + value_bytes
     }
 }
 
