@@ -92,12 +92,13 @@ pub(super) fn stored(
             let calls = sweep(u, page, turn / 8, Value::Bytes)?.into_iter().map(Step::Call);
             return Ok(calls.chain([Step::Check]).map(Action::Step).collect());
         }
+        (Size::Large, 4) if is_free && turn % 16 == 4 => return motley(u, page),
         (_, 1) | (Size::Huge, 4) => return long_life(u, page, size),
         // Pages, each with one record.
         (Size::Large, 0) => {
             (count, page * 5 / 8, is_free && count * page <= MAX_LARGE_BYTES && page > 1024)
         }
-        (Size::Huge, 3) if !has_holes => (count, 300, is_roomy && page == 512),
+        (Size::Huge, 0 | 3) if !has_holes => (count, 300, is_roomy && page == 512),
         // Holes.
         (Size::Huge, 3) => (2 * count, tiny, is_roomy),
         // Until it is full.
@@ -130,6 +131,23 @@ pub(super) fn stored(
         actions.extend((stage == 3).then_some(Action::Step(Step::Check)));
     }
     Ok(actions)
+}
+
+/// Records that each have a size of their own, and come and go in no order. That leaves many gaps,
+/// of which few fit the next record.
+fn motley(u: &mut Unstructured<'_>, page: u32) -> Result<Vec<Action<Step>>> {
+    const RECORDS: u32 = 200;
+    let (largest, mut live, mut calls) = (page.min(2048) / 2, Vec::new(), Vec::new());
+    for label in 0..3 * RECORDS {
+        let value = Value::Bytes(Blob::fill(u.int_in_range(0..=largest)?, 1));
+        calls.push(Call::Insert(Labels::one(label), value));
+        live.push(label);
+        for _ in 0..if label % RECORDS == RECORDS - 1 { live.len() / 2 } else { 0 } {
+            let label = live.swap_remove(u.choose_index(live.len())?);
+            calls.push(Call::Delete(Targets::Labelled(Labels::one(label), 0)));
+        }
+    }
+    Ok(calls.into_iter().map(Step::Call).chain([Step::Check]).map(Action::Step).collect())
 }
 
 /// Writes a record to each of a few pages, leaves them alone for nearly `size` rounds of something

@@ -74,7 +74,8 @@ pub(super) fn steps(u: &mut Unstructured<'_>, block_bytes: u64) -> Result<Vec<St
         generator.planned = vec![Step::Call(generator.create_space(u)?)];
     }
     if generator.device != RARELY && one_in(u, 2)? {
-        generator.planned.push(Step::Plug { blocks: *u.choose(&[12, 40, 3, 1])? });
+        let stain = one_in(u, 3)?.then(|| u.arbitrary()).transpose()?;
+        generator.planned.push(Step::Plug { blocks: *u.choose(&[12, 40, 40, 3, 1])?, stain });
     }
     if one_in(u, 4)? {
         generator.planned.push(Step::Litter);

@@ -133,9 +133,13 @@ impl Workload for Tablespaces {
             Step::Checkpoint => subject.checkpoint(context)?,
             Step::Litter => directory::litter(&subject.disk)?,
             Step::Plug { .. } if subject.disk.exists(DEVICE)? => {}
-            Step::Plug { blocks } => {
+            Step::Plug { blocks, stain } => {
                 let device = subject.disk.create_new(DEVICE)?;
-                device.set_len(u64::from(*blocks) * self.block_bytes)?;
+                let len = u64::from(*blocks) * self.block_bytes;
+                device.set_len(len)?;
+                if let Some(at) = stain.and_then(|at| u64::from(at).checked_rem(len)) {
+                    device.write_all_at(&[1], at)?;
+                }
                 device.sync()?;
                 subject.disk.sync_dir("/")?;
             }

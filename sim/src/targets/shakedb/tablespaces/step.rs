@@ -25,9 +25,10 @@ pub(in super::super) enum Step {
     /// The calls inside `Storage::atomically`, as far as the first that is refused.
     Atomically(Vec<Call>),
     Checkpoint,
-    /// Makes the device, of zeros, unless it is there.
+    /// Makes the device, unless it is there. It is all zeros, but for the byte at `stain`.
     Plug {
         blocks: u32,
+        stain: Option<u32>,
     },
     /// Puts a person's own files in the directory, which must then stay as they are.
     Litter,
@@ -116,7 +117,9 @@ impl Step {
         } else if words.accept("litter") {
             Self::Litter
         } else if words.accept("plug") {
-            Self::Plug { blocks: count(words)? }
+            let blocks = count(words)?;
+            let stain = words.accept("stain").then(|| words.number("an offset", 0..=u32::MAX));
+            Self::Plug { blocks, stain: stain.transpose()? }
         } else if words.accept("scatter") {
             Self::Scatter { space: parse_name(words)?, gaps: count(words)? }
         } else if words.accept("grow") {
@@ -179,7 +182,9 @@ impl Step {
         match self {
             Self::Call(call) => of_call(call),
             Self::Atomically(calls) => calls.iter().map(of_call).sum(),
-            Self::Plug { blocks } | Self::Grow { blocks, .. } => u64::from(*blocks) * block_bytes,
+            Self::Plug { blocks, .. } | Self::Grow { blocks, .. } => {
+                u64::from(*blocks) * block_bytes
+            }
             Self::Scatter { gaps, .. } => 2 * u64::from(*gaps) * block_bytes,
             _ => 0,
         }
@@ -290,7 +295,8 @@ impl fmt::Display for Step {
             }
             Self::Checkpoint => f.write_str("checkpoint"),
             Self::Litter => f.write_str("litter"),
-            Self::Plug { blocks } => write!(f, "plug {blocks}"),
+            Self::Plug { blocks, stain: None } => write!(f, "plug {blocks}"),
+            Self::Plug { blocks, stain: Some(at) } => write!(f, "plug {blocks} stain {at}"),
             Self::Scatter { space, gaps } => write!(f, "scatter {} {gaps}", name(space)),
             Self::Grow { path, blocks } => write!(f, "grow {} {blocks}", file(path)),
             Self::Clear { spaces } => write!(f, "clear{}", flag(*spaces, "spaces")),

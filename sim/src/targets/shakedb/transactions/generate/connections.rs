@@ -78,6 +78,39 @@ impl Generator<'_, '_> {
         Ok(())
     }
 
+    /// The values of one row pass from one primary key to another, while snapshots of all ages stay
+    /// open and try to take them.
+    pub(super) fn hand_over(&mut self, table: &Definition) -> Result<()> {
+        let Some(mut row) = self.lock_a_row(0, table)? else { return Ok(()) };
+        let commit = Step::On(0, Action::Commit(Durability::Durable));
+        for (connection, deletes) in (1..=3).zip([true, false, true]) {
+            self.push(commit.clone());
+            self.push(Step::On(connection, Action::Begin { max_locks: None }));
+            let key = key_of(table, &row.cells);
+            let write = match deletes {
+                true => Writes::one(&table.name, Verb::Delete, key),
+                false => self.rekeyed(table, &mut row)?,
+            };
+            self.push(Step::On(0, Action::Write(write)));
+        }
+        self.end(0)?;
+        for connection in 1..=3 {
+            let insert = self.rekeyed(table, &mut row)?;
+            self.push(Step::On(connection, Action::Write(insert)));
+            self.end(connection)?;
+        }
+        Ok(())
+    }
+
+    /// Gives `row` another primary key, and returns its insert.
+    fn rekeyed(&mut self, table: &Definition, row: &mut Writes) -> Result<Writes> {
+        let key = key_of(table, &row.cells);
+        for field in table.fields.iter().filter(|field| key.get(&field.name).is_some()) {
+            row.cells.set(&field.name, self.value(field)?);
+        }
+        Ok(Writes::one(&table.name, Verb::Insert, row.cells.clone()))
+    }
+
     /// A transaction whose writes come to nothing, which makes its commit a path of its own. It
     /// often follows a commit that has yet to be synced.
     pub(super) fn futile(&mut self, table: &Definition) -> Result<()> {

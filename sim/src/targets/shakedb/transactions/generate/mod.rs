@@ -89,7 +89,9 @@ impl<'a, 'b> Generator<'a, 'b> {
                 self.create_table()?;
                 continue;
             };
-            match *self.u.choose(&self.mix.kinds)? {
+            let kind = *self.u.choose(&self.mix.kinds)?;
+            match kind {
+                Kind::Contend if self.one_in(3)? => self.hand_over(&table)?,
                 Kind::Contend => self.contend(&table)?,
                 Kind::Futile => self.futile(&table)?,
                 Kind::Define => self.define(&table)?,

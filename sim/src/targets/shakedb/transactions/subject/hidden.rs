@@ -74,7 +74,7 @@ impl Subject {
     }
 }
 
-/// A process that has written, and closes without trouble, leaves a page of the log and the journal.
+/// A process that has written or replayed, and closes without trouble, leaves a page of the log and the journal.
 pub(super) fn require_trimmed(disk: &Disk, page_bytes: u64) -> Result<()> {
     for name in ["shakedb.redo", "shakedb.journal"].into_iter().filter(|_| !disk.trouble().any()) {
         let len = disk.open(format!("{DIR}/{name}"))?.len()?;

@@ -140,10 +140,12 @@ impl Subject {
 
     pub(super) fn close(mut self) -> Result<()> {
         self.roll_back();
-        let has_checkpointed = self.db.counters().get(Event::Checkpoint) > 0;
+        let has_written = [Event::Checkpoint, Event::CommitReplayed]
+            .iter()
+            .any(|&event| self.db.counters().get(event) > 0);
         if !self.closes_by_drop {
             self.db.close().map_err(classify)?;
-            return if has_checkpointed {
+            return if has_written {
                 hidden::require_trimmed(&self.disk, self.page_bytes)
             } else {
                 Ok(())
