@@ -42,7 +42,7 @@ pub(super) fn run(rows: usize) -> Result<Vec<(&'static str, f64)>> {
         ("sqlite", &key_values),
     ];
     let seconds = |(name, steps): (&'static str, &String)| {
-        let (target, text) = (harness::target(name)?, workload::case(name, "", steps));
+        let (target, text) = (harness::target(name)?, workload::case(name, "", &[]) + steps);
         let run = || {
             let failure = target.run_case(&text)?.failure;
             ensure!(failure.is_none(), "the case of {name} fails: {failure:?}");
