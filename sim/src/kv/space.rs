@@ -91,7 +91,7 @@ impl<E: Engine> Subject<E> {
             self.write(context, table, &keys, Some(&Blob::literal(&value)))?;
             self.commit(context, Durability::Durable)?;
             peak = peak.max(self.footprint.disk.bytes());
-            if [8, 4, 2, 1].contains(&(rounds / round)) && rounds % round == 0 {
+            if [8, 4, 2, 1].contains(&(rounds / round)) && rounds.is_multiple_of(round) {
                 peaks.push(peak);
             }
         }

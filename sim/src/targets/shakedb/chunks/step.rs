@@ -80,7 +80,8 @@ impl Step {
         turn: u64,
     ) -> arbitrary::Result<Vec<Self>> {
         let (count, small) = (size.count(u)?, u.int_in_range(0..=2 * chunk_bytes.min(20))?);
-        let (rows, len) = if turn % 2 == 0 { (count, small) } else { (3, count * chunk_bytes) };
+        let (rows, len) =
+            if turn.is_multiple_of(2) { (count, small) } else { (3, count * chunk_bytes) };
         let fields = (0..u.int_in_range(0..=3)?).map(|_| field(u));
         let fields = fields.collect::<arbitrary::Result<Vec<_>>>()?;
         // A large case may also meet the cap.
