@@ -15,6 +15,8 @@ use super::convert;
 const OVERHEAD_BYTES: u64 = 16;
 /// More than a change to one store or index adds beside its bytes: a split at every level.
 const BLOCKS_PER_CHANGE: u64 = 8;
+/// One that comes into use, and two in reserve.
+const HOLES_TABLES_PER_CHANGE: u64 = 3;
 
 /// Whether some table or tablespace cannot possibly hold its rows.
 pub(super) fn certainly_overflows(database: &Database, page_bytes: u64) -> bool {
@@ -60,7 +62,8 @@ pub(super) fn tablespace_may_fill(
             }
             _ => BLOCKS_PER_CHANGE + table.rows().map(blocks).sum::<u64>(),
         };
-        per_structure * (indexes.len() as u64 + 2)
+        let reserve = if per_structure > 0 { reserve_bytes(table.definition()) } else { 0 };
+        per_structure * (indexes.len() as u64 + 2) + reserve / page_bytes
     });
     growth.sum::<u64>() > u64::from(capacity - space.blocks + space.free_blocks)
 }
@@ -76,6 +79,12 @@ pub(super) fn chunk_is_refused(definition: &Definition, added: Option<&Index>) -
     let must =
         options.row_format == Some(RowFormat::Fixed) || chunk <= keys().map(declared_length).sum();
     (must, must || chunk < keys().map(most_declared_bytes).sum::<u64>() + 2 * OVERHEAD_BYTES)
+}
+
+/// What one change may set aside beside its rows. A heap file keeps whole holes tables in hand.
+fn reserve_bytes(definition: &Definition) -> u64 {
+    let Store::HeapFile(options) = convert::store(definition) else { return 0 };
+    HOLES_TABLES_PER_CHANGE * OVERHEAD_BYTES * u64::from(options.holes_per_table)
 }
 
 fn memory(definition: &Definition) -> Option<MemoryOptions> {
