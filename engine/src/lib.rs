@@ -26,7 +26,8 @@
 //! ```
 //!
 //! The layers under [`Database`] work on their own too: [`tablespace`] for crash-safe files,
-//! [`store`] for records in them, and [`index`] for B+trees. All I/O goes through [`io`].
+//! [`store`] for records in them, and [`index`] for B+trees. All I/O goes through [`io`], and
+//! every lock and clock through [`sync`].
 
 #[macro_use]
 mod base;
@@ -41,6 +42,7 @@ mod pages;
 #[cfg(feature = "sql")]
 pub mod sql;
 pub mod store;
+pub mod sync;
 mod table;
 pub mod tablespace;
 mod transaction;

@@ -1,6 +1,7 @@
 //! Memory and the log stay bounded with data a hundred times the cache. The allocator counts for the
 //! whole process, so this test has a binary to itself.
 #![cfg(test)]
+#![expect(clippy::disallowed_types, reason = "no scheduler runs these tests")]
 
 #[path = "storage/unsynced.rs"]
 mod unsynced;

@@ -1,7 +1,9 @@
 //! Counts of what the engine has done, for monitoring and to show that a test reached a path.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::Ordering;
+
+use crate::sync::Statistic;
 
 macro_rules! events {
     ($($(#[$doc:meta])* $variant:ident = $name:literal,)*) => {
@@ -100,15 +102,18 @@ events! {
     RowRead = "row-read",
     /// A read was answered from a row's image before a later commit.
     BeforeImageRead = "before-image-read",
+    /// A commit with changes, or a checkpoint that was asked for, took its place in the order of
+    /// commits. Changes of definition and compaction are such checkpoints.
+    Commit = "commit",
 }
 
 /// A tally for each [`Event`]. Clones share their tallies, so one set can span many opens.
 #[derive(Clone, Debug)]
-pub struct Counters(Arc<[AtomicU64; Event::ALL.len()]>);
+pub struct Counters(Arc<[Statistic; Event::ALL.len()]>);
 
 impl Default for Counters {
     fn default() -> Self {
-        Self(Arc::new(std::array::from_fn(|_| AtomicU64::new(0))))
+        Self(Arc::new(std::array::from_fn(|_| Statistic::new(0))))
     }
 }
 

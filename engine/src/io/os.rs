@@ -52,7 +52,7 @@ impl FileSystem for OsFileSystem {
     }
 
     fn unique_id(&self) -> u64 {
-        RandomState::new().hash_one(std::time::SystemTime::now())
+        RandomState::new().hash_one(crate::sync::wall_clock())
     }
 
     fn absolute(&self, path: &Path) -> PathBuf {

@@ -4,10 +4,11 @@
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
+use std::sync::atomic::Ordering::SeqCst;
 
 use super::{File, FileSystem, OpenMode};
 use crate::base::error::{Error, Result};
+use crate::sync::{AtomicBool, AtomicU64};
 
 /// A directory, which need not exist yet.
 #[derive(Clone, Debug)]

@@ -5,12 +5,13 @@
 //! until the next `&mut` call admits them.
 
 use std::borrow::Cow;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 
 use elsa::sync::FrozenMap;
 use hashbrown::HashTable;
 
 use super::PageKey;
+use crate::sync::{Hint, Statistic};
 
 /// A cached page, checksum included.
 pub(super) struct Frame {
@@ -20,7 +21,7 @@ pub(super) struct Frame {
     pub(super) dirty: bool,
     /// The last operation that has its before-image.
     pub(super) saved_by: u64,
-    referenced: AtomicBool,
+    referenced: Hint,
     /// Its place in the clock.
     turn: u32,
 }
@@ -33,7 +34,7 @@ pub(super) struct Cache {
     hand: usize,
     capacity: usize,
     arrivals: FrozenMap<PageKey, Box<[u8]>>,
-    arrived: AtomicUsize,
+    arrived: Statistic,
 }
 
 impl Cache {
@@ -69,7 +70,7 @@ impl Cache {
     /// Keeps a page that a reader loaded, or hands it back if there is no room.
     pub(super) fn offer(&self, key: PageKey, bytes: Box<[u8]>) -> Cow<'_, [u8]> {
         let room = self.capacity.saturating_sub(self.frames.len()) + self.waiting_room();
-        if self.arrived.fetch_add(1, Relaxed) >= room {
+        if self.arrived.fetch_add(1, Relaxed) >= room as u64 {
             return Cow::Owned(bytes.into());
         }
         Cow::Borrowed(self.arrivals.insert(key, bytes))
@@ -77,7 +78,7 @@ impl Cache {
 
     /// Whether enough arrivals wait to be worth an exclusive lock.
     pub(super) fn is_crowded(&self) -> bool {
-        self.arrived.load(Relaxed) > self.waiting_room() / 2
+        self.arrived.load(Relaxed) > self.waiting_room() as u64 / 2
     }
 
     /// Whether any arrival waits, or any page must go.

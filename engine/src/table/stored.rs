@@ -3,7 +3,6 @@
 use std::borrow::Cow;
 use std::ops::{Bound, ControlFlow};
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 
 use super::IndexKind;
 use super::entry::{EntryKey, PRIMARY};
@@ -12,6 +11,7 @@ use crate::base::damage::{DamageKind, Structure};
 use crate::base::error::{Error, Result};
 use crate::index::{BTree, Direction, KeyRange, MemoryIndex, Visit};
 use crate::store::*;
+use crate::sync::AtomicU64;
 use crate::tablespace::{Descriptor, Storage};
 
 /// A table's number in the catalog, the log and its records. A dropped table's may be reused.

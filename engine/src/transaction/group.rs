@@ -2,8 +2,8 @@
 //!
 //! Positions count all bytes ever logged since the database was opened.
 
-use super::sync::Monitor;
 use crate::base::error::{Error, Result};
+use crate::sync::Monitor;
 
 #[derive(Debug, Default)]
 pub(super) struct GroupCommit(Monitor<Progress>);

@@ -1,13 +1,13 @@
 //! Exclusive locks on rows and unique keys, with deadlock detection.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use hashbrown::HashMap;
 use hashbrown::hash_map::Entry;
 
 use super::key::Key;
-use super::sync::Monitor;
 use crate::base::error::{Error, Result};
+use crate::sync::{Instant, Monitor};
 use crate::table::stored::TableId;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -10,8 +10,8 @@ use loom::thread;
 use super::group::GroupCommit;
 use super::locks::{Held, LockName, LockTable, Owner};
 use super::snapshots::Snapshots;
-use super::sync::Monitor;
 use crate::base::error::{Error, Result};
+use crate::sync::Monitor;
 use crate::table::stored::TableId;
 
 /// Runs `work` on `threads` threads in every interleaving, then `verify` on what they returned.

@@ -18,7 +18,6 @@ mod scan;
 mod shared;
 mod snapshots;
 mod state;
-mod sync;
 mod view;
 mod write;
 

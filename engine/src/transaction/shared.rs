@@ -3,8 +3,8 @@
 //! The state is behind one reader-writer lock, held for one read or one commit's page changes at a
 //! time. Nobody holds it while waiting for a row lock, or while the log is synced.
 
-use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
-use std::sync::{Arc, RwLock, RwLockWriteGuard};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
 
 use super::buffer::Buffer;
 use super::group::GroupCommit;
@@ -14,6 +14,7 @@ use super::state::State;
 use crate::base::counters::{Counters, Event};
 use crate::base::error::{Error, Object, Result};
 use crate::io::{Directory, TrackedFile};
+use crate::sync::{AtomicU64, RwLock, RwLockWriteGuard};
 use crate::tablespace::StorageOptions;
 
 /// What a checkpoint keeps of a log that has far outgrown its limit.
@@ -150,6 +151,7 @@ impl Shared {
             self.locks.forget_waits_on(info.id);
         }
         state.applied = commit;
+        self.counters.count(Event::Commit);
         self.snapshots.publish(commit);
         Ok(outcome)
     }

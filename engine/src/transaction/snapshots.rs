@@ -5,7 +5,7 @@
 use std::collections::VecDeque;
 
 use super::locks::Owner;
-use super::sync::Monitor;
+use crate::sync::Monitor;
 
 #[derive(Debug, Default)]
 pub(super) struct Snapshots(Monitor<Registry>);

@@ -122,6 +122,7 @@ impl State {
             catalog.table_mut(table)?.committed_id = last_id;
         }
         self.applied += 1;
+        storage.counters().count(Event::Commit);
         self.history.add(self.applied, replaced);
         Ok(())
     }

@@ -1,6 +1,7 @@
 //! Eight threads move money between accounts on real files, undisturbed and under SIGKILL.
 //!
 //! Each transfer also counts up its teller's row, which is how a lost commit would show.
+#![expect(clippy::disallowed_methods, reason = "no scheduler runs these tests")]
 
 use std::io::{BufRead, BufReader};
 use std::path::Path;
