@@ -126,7 +126,9 @@ impl Pager {
             // A tablespace may end in blocks that are reserved but were never written.
             let grew = self.control.files.get(id).is_none_or(|old| old.pages < file.meta.pages);
             if grew && file.meta.capacity.is_none() {
-                file.handle.set_size(self.bytes_of(file.meta.pages))?;
+                // Pages that this operation cut off stay until it can no longer be rolled back.
+                let kept = self.bytes_of(self.committed_pages(*id)).min(file.handle.size());
+                file.handle.set_size(self.bytes_of(file.meta.pages).max(kept))?;
             }
         }
         self.or_fail(|pager| {

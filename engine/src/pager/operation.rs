@@ -100,7 +100,7 @@ impl Pager {
         }
     }
 
-    fn committed_pages(&self, file: FileId) -> u32 {
+    pub(super) fn committed_pages(&self, file: FileId) -> u32 {
         self.files.committed(&file).map_or(0, |file| file.meta.pages)
     }
 }
