@@ -59,6 +59,15 @@ impl<S> History<S> {
         self.read_back = false;
     }
 
+    /// The attempt of this `version` succeeded, perhaps while later ones are under way. Returns
+    /// false if one of those has succeeded already.
+    pub fn accept_version(&mut self, version: Version) -> bool {
+        let found = self.window.iter().rposition(|(other, _)| *other == version);
+        let Some(index) = found.filter(|&index| index > self.current) else { return false };
+        (self.current, self.read_back) = (index, false);
+        true
+    }
+
     /// The version that a sync would make durable now.
     ///
     /// There is none while the current state was only read back: an engine with nothing to write
@@ -69,9 +78,16 @@ impl<S> History<S> {
 
     /// The engine has promised that `version` is durable, so nothing older may come back.
     pub fn acknowledge(&mut self, version: Version) {
+        self.acknowledge_since(version, self.window[0].0);
+    }
+
+    /// As [`acknowledge`](Self::acknowledge), for a commit that began when `durable` was the last
+    /// such promise. Those made since overlapped it, and so it displaces them too.
+    pub fn acknowledge_since(&mut self, version: Version, durable: Version) {
         let older = self.window.partition_point(|(other, _)| *other < version).min(self.current);
         if older > 0 {
-            self.displaced = self.window.drain(..older).collect();
+            self.displaced.retain(|(other, _)| *other >= durable);
+            self.displaced.extend(self.window.drain(..older));
             self.current -= older;
         }
     }
@@ -161,6 +177,18 @@ mod tests {
         assert_eq!(text(history.after_crash()), "cba");
         commit(&mut history, 'd', true);
         assert_eq!(text(history.after_crash()), "d");
+    }
+
+    #[test]
+    fn overlapping_commits_return_in_any_order_and_are_displaced_together() {
+        let mut history = History::new('0');
+        "abcd".chars().for_each(|state| history.attempt(state));
+        assert!(history.accept_version(Version(2)) && !history.accept_version(Version(1)));
+        history.acknowledge_since(Version(2), Version(0));
+        assert!(history.accept_version(Version(3)));
+        history.acknowledge_since(Version(3), Version(0));
+        assert_eq!((*history.current(), text(history.after_crash())), ('c', "dc".to_owned()));
+        assert_eq!(text(history.displaced()), "ba0");
     }
 
     #[test]
