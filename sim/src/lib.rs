@@ -4,7 +4,7 @@
 //! [`Disk`], cuts the power, and returns the smallest case that shows a fault.
 //!
 //! - To test a key-value engine, implement [`kv::Engine`]. For anything else, implement
-//!   [`Workload`].
+//!   [`Workload`], on [`threads`] if it has races to find.
 //! - Either makes a [`Target`], which runs seeds, case files and fuzzer bytes in this process.
 //! - [`main`] gives your targets the whole `shakedown` command line, which also survives hangs and
 //!   aborts.
@@ -28,6 +28,7 @@ mod run;
 mod shrink;
 mod target;
 pub mod targets;
+pub mod threads;
 mod words;
 mod workload;
 
@@ -40,8 +41,8 @@ pub use outcome::{Failure, Outcome};
 pub use target::Target;
 pub use words::{SyntaxError, Words};
 pub use workload::{
-    ChainEnd, Context, Durability, Environment, Error, ErrorKind, Options, Probes, Profile, Result,
-    Workload,
+    ChainEnd, Commit, Context, Durability, Environment, Error, ErrorKind, Options, Probes, Profile,
+    Result, Workload,
 };
 
 // Lets a target name this crate as a user would, so that its source also builds outside.

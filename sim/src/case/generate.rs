@@ -11,6 +11,8 @@ use crate::{FaultKind, Faults, Profile, Workload};
 
 /// About how many steps of a long case have their crash states explored.
 const EXPLORED_STEPS: usize = 12;
+/// A race needs many schedules more than it needs many crash states.
+const EXPLORED_STEPS_ON_THREADS: usize = 2;
 const BUDGET_MIB: u64 = 4;
 /// The last rounds of a repeat are explored, each with this many states.
 const LAST_ROUND_STATES: usize = 2;
@@ -54,12 +56,19 @@ impl<S> Case<S> {
         self.faults = swarm(u, self.faults)?;
         let mut incidents =
             if profile.in_memory { Vec::new() } else { incidents(u, self.faults, profile)? };
-        let (seed, states) =
-            (u.arbitrary::<u32>()?.into(), *u.choose(&[4, 4, 8, 8, 16, 32, 0, 0, 0, 0, 0, 0])?);
+        let states: &[usize] = match profile.threaded {
+            true => &[1, 1, 1, 4, 0, 0],
+            false => &[4, 4, 8, 8, 16, 32, 0, 0, 0, 0, 0, 0],
+        };
+        let (seed, states) = (u.arbitrary::<u32>()?.into(), *u.choose(states)?);
         let is_huge = matches!(growth, Growth::Giant { size: Size::Huge, .. });
         // A fault often undoes the growth, or ends the case.
         if is_huge || !matches!(growth, Growth::Ordinary) && one_in(u, 2)? {
             incidents.truncate(one_in(u, 3)?.into());
+        }
+        // A crash or a reopen ends every call, and so cuts a schedule into pieces.
+        if profile.threaded {
+            incidents.truncate(*u.choose(&[0, 1, 2, 4])?);
         }
 
         let mut actions = self.draw_actions::<W, G>(u, growth)?;
@@ -89,6 +98,7 @@ impl<S> Case<S> {
             from,
             budget_mib: BUDGET_MIB,
             thorough: true,
+            promises: profile.threaded,
         };
         let io_steps = self.entries.iter().filter(|entry| does_io(entry)).count();
         self.explore = match (repeat, growth) {
@@ -97,7 +107,11 @@ impl<S> Case<S> {
             // of the other faults.
             _ if states == 0 || is_huge => None,
             (_, Growth::Giant { .. }) => Some(explore(2, io_steps.div_ceil(3) as u64, 0)),
-            _ => Some(explore(states, io_steps.div_ceil(EXPLORED_STEPS) as u64, 0)),
+            _ => {
+                let steps =
+                    if profile.threaded { EXPLORED_STEPS_ON_THREADS } else { EXPLORED_STEPS };
+                Some(explore(states, io_steps.div_ceil(steps) as u64, 0))
+            }
         };
         // One last power loss shows what those left behind.
         if self.explore.is_none() {

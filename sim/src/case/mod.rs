@@ -54,6 +54,8 @@ pub(crate) struct Explore {
     pub(crate) budget_mib: u64,
     /// Also lose everything first, kill the process, and write to some of the states.
     pub(crate) thorough: bool,
+    /// Also lose everything after each step that makes a promise, explored or not.
+    pub(crate) promises: bool,
 }
 
 /// After a run that passes, more runs, in each of which one of its calls fails.

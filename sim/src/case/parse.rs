@@ -157,6 +157,7 @@ impl<S> Case<S> {
                 from: field("from", 1..=MAX_STEPS as u64)? as usize - 1,
                 budget_mib: field("budget", 1..=u64::MAX)?,
                 thorough: words.accept("thorough"),
+                promises: words.accept("promises"),
             });
         } else if words.accept("errors") {
             let mut field =

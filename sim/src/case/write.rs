@@ -14,10 +14,12 @@ impl<S: Display> Display for Case<S> {
         if !self.options.is_empty() {
             writeln!(f, "options {}", self.options)?;
         }
-        if let Some(Explore { seed, states, every, from, budget_mib, thorough }) = self.explore {
+        if let Some(explore) = self.explore {
+            let Explore { seed, states, every, from, budget_mib, thorough, promises } = explore;
             write!(f, "explore seed {seed} states {states} every {every}")?;
             let thorough = if thorough { " thorough" } else { "" };
-            writeln!(f, " from {} budget {budget_mib}{thorough}", from + 1)?;
+            let promises = if promises { " promises" } else { "" };
+            writeln!(f, " from {} budget {budget_mib}{thorough}{promises}", from + 1)?;
         }
         if let Some(Errors { seed, runs }) = self.errors {
             writeln!(f, "errors seed {seed} runs {runs}")?;

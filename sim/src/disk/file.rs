@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::Disk;
 use crate::crash::Inode;
+use crate::threads::Point;
 
 /// An open file. It follows the file through renames, and outlives its removal.
 #[derive(Debug)]
@@ -21,7 +22,7 @@ impl File {
 
     /// Reads from `offset` and returns the count, which is short only at the end of the file.
     pub fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
-        self.disk.alive()?.read(self.inode, buffer, offset)
+        self.disk.at(Point::Read)?.read(self.inode, buffer, offset)
     }
 
     /// Fills `buffer` from `offset`, or fails with [`ErrorKind::UnexpectedEof`].
@@ -36,12 +37,12 @@ impl File {
     /// Writes all of `data` at `offset`, growing the file as needed. After an error, part of it may
     /// be written.
     pub fn write_all_at(&self, data: &[u8], offset: u64) -> io::Result<()> {
-        self.disk.alive()?.write(self.inode, data, offset)
+        self.disk.at(Point::Write)?.write(self.inode, data, offset)
     }
 
     /// The length in bytes.
     pub fn len(&self) -> io::Result<u64> {
-        Ok(self.disk.alive()?.medium.cache().len(self.inode))
+        Ok(self.disk.at(Point::Read)?.medium.cache().len(self.inode))
     }
 
     /// Whether the length is zero.
@@ -51,18 +52,18 @@ impl File {
 
     /// Truncates the file, or extends it with zeros.
     pub fn set_len(&self, len: u64) -> io::Result<()> {
-        self.disk.alive()?.set_len(self.inode, len)
+        self.disk.at(Point::Write)?.set_len(self.inode, len)
     }
 
     /// Makes the contents and the length durable. The name needs [`Disk::sync_dir`].
     pub fn sync(&self) -> io::Result<()> {
-        self.disk.alive()?.sync(self.inode)
+        self.disk.sync(|machine| machine.sync(self.inode))
     }
 
     /// Takes the file's advisory lock until this handle is dropped or the process dies. False if
     /// another holds it.
     pub fn try_lock(&self) -> io::Result<bool> {
-        let mut machine = self.disk.alive()?;
+        let mut machine = self.disk.at(Point::Lock)?;
         let taken = machine.locked.insert(self.inode);
         Ok(self.holds_lock.fetch_or(taken, Ordering::Relaxed) || taken)
     }

@@ -26,6 +26,8 @@ pub(crate) use inject::Trouble;
 pub(crate) use machine::CrashPoint;
 use machine::Machine;
 
+use crate::threads::{Point, reach};
+
 /// A handle to a simulated file system. Clones share it.
 ///
 /// Paths start at its root, with or without a leading `/`; `..` is not supported.
@@ -56,13 +58,13 @@ impl Disk {
 
     /// Opens a file that exists, for reading and writing.
     pub fn open(&self, path: impl AsRef<Path>) -> io::Result<File> {
-        let file = self.alive()?.find_file(path.as_ref())?;
+        let file = self.at(Point::Read)?.find_file(path.as_ref())?;
         Ok(File::new(self.clone(), file))
     }
 
     /// Creates a file, and fails if the name is taken.
     pub fn create_new(&self, path: impl AsRef<Path>) -> io::Result<File> {
-        let file = self.alive()?.create(path.as_ref(), crate::crash::Node::File)?;
+        let file = self.at(Point::Write)?.create(path.as_ref(), crate::crash::Node::File)?;
         Ok(File::new(self.clone(), file))
     }
 
@@ -85,7 +87,7 @@ impl Disk {
 
     /// Whether a file or directory has this path.
     pub fn exists(&self, path: impl AsRef<Path>) -> io::Result<bool> {
-        match self.alive()?.find(path.as_ref()) {
+        match self.at(Point::Read)?.find(path.as_ref()) {
             Err(error) if error.kind() == ErrorKind::NotFound => Ok(false),
             found => found.map(|_| true),
         }
@@ -93,29 +95,30 @@ impl Disk {
 
     /// Renames a file or directory atomically, replacing what `to` names.
     pub fn rename(&self, from: impl AsRef<Path>, to: impl AsRef<Path>) -> io::Result<()> {
-        self.alive()?.rename(from.as_ref(), to.as_ref())
+        self.at(Point::Write)?.rename(from.as_ref(), to.as_ref())
     }
 
     /// Removes a file or an empty directory. Open handles keep working.
     pub fn remove(&self, path: impl AsRef<Path>) -> io::Result<()> {
-        self.alive()?.remove(path.as_ref())
+        self.at(Point::Write)?.remove(path.as_ref())
     }
 
     /// Creates a directory inside one that exists.
     pub fn create_dir(&self, path: impl AsRef<Path>) -> io::Result<()> {
-        self.alive()?.create(path.as_ref(), crate::crash::Node::Directory).map(drop)
+        self.at(Point::Write)?.create(path.as_ref(), crate::crash::Node::Directory).map(drop)
     }
 
     /// The names in a directory, sorted.
     pub fn list(&self, path: impl AsRef<Path>) -> io::Result<Vec<String>> {
-        self.alive()?.list(path.as_ref())
+        self.at(Point::Read)?.list(path.as_ref())
     }
 
     /// Makes the creations, renames and removals in a directory durable.
     pub fn sync_dir(&self, path: impl AsRef<Path>) -> io::Result<()> {
-        let mut machine = self.alive()?;
-        let directory = machine.find_directory(path.as_ref())?;
-        machine.sync_directory(directory)
+        self.sync(|machine| {
+            let directory = machine.find_directory(path.as_ref())?;
+            machine.sync_directory(directory)
+        })
     }
 
     fn boot(machine: Machine) -> Self {
@@ -124,6 +127,20 @@ impl Disk {
 
     fn machine(&self) -> MutexGuard<'_, Machine> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// For a call before which another thread may run.
+    fn at(&self, point: Point) -> io::Result<MutexGuard<'_, Machine>> {
+        reach(point);
+        self.alive()
+    }
+
+    /// A real sync takes time, so other threads may run both before and after the instant at which
+    /// this one takes effect.
+    fn sync(&self, call: impl FnOnce(&mut Machine) -> io::Result<()>) -> io::Result<()> {
+        let synced = call(&mut *self.at(Point::Sync)?);
+        reach(Point::Synced);
+        synced
     }
 
     fn alive(&self) -> io::Result<MutexGuard<'_, Machine>> {

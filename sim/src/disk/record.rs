@@ -45,6 +45,8 @@ pub(crate) enum Fate {
 pub(crate) struct Record {
     pub(crate) step: usize,
     pub(crate) recovering: bool,
+    /// The scheduled thread that made the call.
+    pub(crate) thread: Option<usize>,
     pub(crate) op: Op,
     /// The file, or for a change of names the directory. None for what strikes the whole disk.
     pub(crate) file: Option<Inode>,
@@ -157,8 +159,8 @@ impl Recorder {
 
     fn push(&mut self, op: Op, file: Option<Inode>, call: Option<Call>, answer: Answer) {
         let Self { step, recovering, .. } = *self;
-        let (fate, until) = (None, None);
-        self.records.push(Record { step, recovering, op, file, call, answer, fate, until });
+        let (thread, fate, until) = (crate::threads::current(), None, None);
+        self.records.push(Record { step, recovering, thread, op, file, call, answer, fate, until });
     }
 }
 

@@ -40,7 +40,9 @@ pub(super) fn columns(records: &[Record]) -> Vec<Column> {
 }
 
 fn merge_runs(records: &[Record]) -> Vec<Column> {
-    let kind = |r: &Record| (r.step, r.recovering, r.file, discriminant(&r.op), r.answer, r.fate);
+    let kind = |r: &Record| {
+        (r.step, r.recovering, r.thread, r.file, discriminant(&r.op), r.answer, r.fate)
+    };
     let alike = |a: &Record, b: &Record| {
         records.len() > COMFORTABLE && matches!(a.op, Op::Write(_)) && kind(a) == kind(b)
     };

@@ -105,11 +105,12 @@ impl Recorder {
 }
 
 impl Record {
-    /// The step, and the call as a fault would name it.
+    /// The step, the thread, and the call as a fault would name it.
     pub(super) fn when(&self) -> String {
         let recovery = if self.recovering { " recovery" } else { "" };
         let call = self.call.map(|call| format!(", {call}")).unwrap_or_default();
-        format!("step {}{recovery}{call}", self.step)
+        let thread = self.thread.map(|thread| format!(", thread c{thread}")).unwrap_or_default();
+        format!("step {}{recovery}{thread}{call}", self.step)
     }
 
     pub(super) fn result(&self) -> String {

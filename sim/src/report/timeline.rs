@@ -69,11 +69,13 @@ impl<'a> Chart<'a> {
                 _ if band[0].recovering => "recovery".to_owned(),
                 (first, last) if first != last => format!("{first}–{last}"),
                 (step, _) => {
-                    let verb = steps.get(&step).and_then(|line| line.split(' ').next());
-                    format!("{step} {}", clip(verb.unwrap_or("open"), 14))
+                    format!("{step} {}", clip(verb(steps.get(&step).unwrap_or(&"open")), 16))
                 }
             };
-            let width = |column: &Column| 6 * caption(column, records).chars().count().max(3) + 8;
+            let width = |column: &Column| {
+                let has_thread = records[column.records.clone()].iter().any(|r| r.thread.is_some());
+                6 * caption(column, records).chars().count().max(if has_thread { 6 } else { 3 }) + 8
+            };
             let (start, needed) = (x, band.iter().map(width).sum::<usize>());
             let end = start + needed.max(7 * heading.chars().count() + 8) + 8;
             x += (end - start - needed) / 2;
@@ -179,6 +181,9 @@ impl<'a> Chart<'a> {
             @if record.file.is_some() {
                 text.symbol x=(x) y=(y + 4) { (symbol) }
                 text.caption x=(x) y=(y + 22) { (caption) }
+                @if let Some(thread) = record.thread {
+                    text.thread x=(x + 12) y=(y - 4) { "c" (thread) }
+                }
             }
         } }
     }
@@ -231,6 +236,13 @@ impl<'a> Chart<'a> {
     fn height(&self) -> usize {
         HEAD + LANE * (self.lanes.len() + self.others.min(1))
     }
+}
+
+/// The first word of a step, or the first two if it starts with a thread or a connection.
+fn verb(line: &str) -> &str {
+    let first = line.split(' ').next().unwrap_or_default();
+    let has_actor = first.strip_prefix('c').is_some_and(|number| number.parse::<u32>().is_ok());
+    line.match_indices(' ').nth(has_actor.into()).map_or(line, |(end, _)| &line[..end])
 }
 
 /// The word under a column's shape, which also sets its width.

@@ -50,8 +50,8 @@ pub(super) fn variant<W: Workload>(
         entries.extend(sequel::<W>(case, struck.entry + usize::from(!retry)));
     }
     let (seed, loses_power) = (u.arbitrary::<u32>()?.into(), case.faults.intersects(Faults::POWER));
-    let explore =
-        Explore { seed, states: 2, every: 1, from: struck.entry, budget_mib: 1, thorough: true };
+    let (from, thorough, promises) = (struck.entry, true, false);
+    let explore = Explore { seed, states: 2, every: 1, from, budget_mib: 1, thorough, promises };
     let explore = (loses_power && one_in(u, 4)?).then_some(explore);
     if let Some(last) = entries.last_mut().filter(|_| loses_power) {
         last.faults.push(Fault::Crash { before: None, loss: Some(Loss::Random(seed)) });

@@ -134,6 +134,18 @@ impl Explorer {
         Ok(())
     }
 
+    /// A step has just made a promise. One that a race made too early may come true a moment later.
+    pub(super) fn test_promise<W: Workload>(
+        &mut self,
+        session: &Session<'_, W>,
+    ) -> Result<(), Halt> {
+        if !self.settings.is_some_and(|explore| explore.promises) {
+            return Ok(());
+        }
+        let point = CrashPoint { before: None, medium: session.process.disk.snapshot() };
+        self.try_state(session, &point, point.medium.everything(), 1).map(drop)
+    }
+
     /// Returns the work that recovery took.
     fn try_state<W: Workload>(
         &mut self,

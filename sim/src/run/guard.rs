@@ -39,6 +39,23 @@ pub(super) fn guard<T>(call: impl FnOnce() -> T) -> Result<T, Box<Finding>> {
     })
 }
 
+/// A panic on one of a subject's threads, on its way to the runner's.
+pub(crate) struct Panic(Box<Finding>);
+
+pub(crate) fn catch<T>(call: impl FnOnce() -> T) -> Result<T, Panic> {
+    guard(call).map_err(Panic)
+}
+
+impl Panic {
+    /// Goes on as if this thread had panicked there.
+    pub(crate) fn resume(self) -> ! {
+        let message = self.0.message.clone();
+        assert!(GUARDED.get(), "a scheduled thread {message}");
+        CAUGHT.set(Some(*self.0));
+        panic::resume_unwind(Box::new(message))
+    }
+}
+
 fn install_hook() {
     let previous = panic::take_hook();
     panic::set_hook(Box::new(move |info| {

@@ -12,7 +12,7 @@ mod process;
 mod sequel;
 mod session;
 
-pub(crate) use guard::{beat, heartbeat};
+pub(crate) use guard::{Panic, beat, catch, heartbeat};
 
 use arbitrary::Unstructured;
 

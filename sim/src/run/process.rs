@@ -18,6 +18,8 @@ use crate::{Context, Disk, Environment, Error, ErrorKind, Workload};
 /// A subject that keeps refusing after an I/O error is reopened, so that the rest of the case is
 /// not wasted.
 const MAX_FAILURES_BEFORE_REOPEN: u32 = 3;
+/// Calls on other threads that need more steps than this to return never will.
+const MAX_FINISHING_STEPS: usize = 100_000;
 
 pub(super) struct Process<'a, W: Workload> {
     pub(super) plan: &'a Plan<'a, W>,
@@ -58,12 +60,13 @@ impl<'a, W: Workload> Process<'a, W> {
         let applied =
             self.call(|workload, subject, context| workload.apply(step, subject, context));
         let Err(error) = applied? else { return Ok(()) };
-        let kind = self.excuse("step", error)?;
+        let is_corrupt = self.excuse("step", error)? == ErrorKind::Corrupt;
+        let is_corrupt = self.finish_calls()?.contains(&ErrorKind::Corrupt) || is_corrupt;
         self.plan.probes.hit(probe::FAILED_STEP);
         let failures = self.life.failed();
         let keep_calling =
             self.disk.trouble().keep_calling && failures < MAX_FAILURES_BEFORE_REOPEN;
-        if kind != ErrorKind::Corrupt && (keep_calling || self.must_outlast_full_disk()) {
+        if !is_corrupt && (keep_calling || self.must_outlast_full_disk()) {
             return Ok(());
         }
         self.start_over()
@@ -71,16 +74,17 @@ impl<'a, W: Workload> Process<'a, W> {
 
     /// Closes the subject if it is open, and opens it.
     pub(super) fn reopen(&mut self) -> Result<(), Halt> {
-        self.close(Stop::Clean)?;
+        let has_failed = !self.finish_calls()?.is_empty();
+        self.close(if has_failed { Stop::Unclean } else { Stop::Clean })?;
         self.open()
     }
 
     /// Holds the subject to what it has promised, and finds out what state it is in. Returns that
     /// state if it has just been opened.
     pub(super) fn conclude(&mut self) -> Result<Option<Version>, Halt> {
-        if let Some(version) = self.context.promised.take() {
+        if let Some((version, durable)) = self.context.promised.take() {
             self.incidents.committed();
-            self.context.history.acknowledge(version);
+            self.context.history.acknowledge_since(version, durable);
         }
         match self.life {
             Life::Down(_) | Life::Running { .. } => Ok(None),
@@ -99,6 +103,9 @@ impl<'a, W: Workload> Process<'a, W> {
 
     /// The last look at a subject that has run every step.
     pub(super) fn finish(&mut self) -> Result<(), Halt> {
+        if !self.finish_calls()?.is_empty() {
+            return Ok(());
+        }
         let contents = match self.roll_back_and_read()? {
             Ok(contents) => contents,
             Err(error) => return self.excuse("reading back", error).map(drop),
@@ -114,12 +121,30 @@ impl<'a, W: Workload> Process<'a, W> {
         digest.number(self.disk.digest()).value()
     }
 
+    /// Lets the calls on the subject's other threads return. Gives the kinds of those that failed.
+    fn finish_calls(&mut self) -> Result<Vec<ErrorKind>, Halt> {
+        let mut failures = Vec::new();
+        if self.life.subject().is_none() {
+            return Ok(failures);
+        }
+        for _ in 0..MAX_FINISHING_STEPS {
+            let next = self.call(|workload, subject, _| workload.unfinished(subject))?;
+            let next = next.map_err(|error| Finding::unexplained("step", error))?;
+            let Some(step) = next else { return Ok(failures) };
+            let applied =
+                self.call(|workload, subject, context| workload.apply(&step, subject, context))?;
+            failures.extend(applied.err().map(|error| self.excuse("step", error)).transpose()?);
+        }
+        Err(Finding::unexplained("step", Error::new(ErrorKind::Other, "a call never returns")))
+    }
+
     /// `stop` is how the close counts if it meets no trouble.
     fn close(&mut self, stop: Stop) -> Result<(), Halt> {
         if self.life.subject().is_none() {
             return Ok(());
         }
-        let subject = self.life.stopped(stop).expect("it is open");
+        let (subject, promised) =
+            (self.life.stopped(stop).expect("it is open"), self.context.promised);
         let closed = match guard(|| self.plan.workload.close(subject, &mut self.context)) {
             Err(panic) if stop == Stop::Unclean => Err(Halt::from(panic).after_failed_step()),
             closed => closed.map_err(Halt::from),
@@ -130,7 +155,7 @@ impl<'a, W: Workload> Process<'a, W> {
         self.plan.probes.add(probe::CLEAN_REOPEN, (stop == Stop::Clean).into());
         // A destructor cannot report an error, so its silence promises nothing.
         if stop != Stop::Clean && (failed || !self.plan.profile.close_reports_errors) {
-            self.context.promised = None;
+            self.context.promised = promised;
         }
         Ok(())
     }

@@ -115,11 +115,15 @@ impl<'a, W: Workload> Session<'a, W> {
         let Aftermath { crash_points, cut, calls, .. } = self.attempt(task, faults, depth > 0)?;
         crash_points.iter().try_for_each(|point| explorer.visit(self, point, depth, recovering))?;
         if cut.is_none() {
+            let has_promised = self.process.context.promised.is_some();
             let shown = self.process.conclude();
             if let Some(image) = self.image.take() {
                 explorer.record(image, shown.as_ref().ok().copied().flatten());
             }
             shown?;
+            if has_promised {
+                explorer.test_promise(self)?;
+            }
             if depth > 0 && start != self.mark() {
                 let end = CrashPoint { before: None, medium: self.process.disk.snapshot() };
                 explorer.visit(self, &end, depth, recovering)?;

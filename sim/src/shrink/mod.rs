@@ -96,6 +96,7 @@ impl<W: Workload> Shrinker<'_, W> {
             budget_mib: SEARCH_BUDGET_MIB,
             // The steps that follow a crash would make the case longer.
             thorough: false,
+            promises: self.profile.threaded,
         });
         self.run(&candidate)
     }

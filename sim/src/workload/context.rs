@@ -15,14 +15,23 @@ pub enum Durability {
     Unsynced,
 }
 
+/// A commit that may overlap others. See [`Context::begin_commit`].
+#[derive(Clone, Copy, Debug)]
+pub struct Commit {
+    /// The last version to have been promised when it began.
+    durable: Version,
+    /// That of its latest attempt.
+    version: Option<Version>,
+}
+
 /// The live model, and the record of what the subject has promised.
 #[derive(Clone, Debug)]
 pub struct Context<M> {
     pub(crate) model: M,
     pub(crate) history: History<M>,
     /// Acknowledged during this step. It binds only from the end, since crashes inside the step are
-    /// checked later.
-    pub(crate) promised: Option<Version>,
+    /// checked later. With it, the last promise from before that commit began.
+    pub(crate) promised: Option<(Version, Version)>,
     pub(crate) digest: Digest,
     pub(crate) operations: u64,
     /// The round of the repeat under way, from 1. Zero outside any.
@@ -78,7 +87,8 @@ impl<M: Clone + PartialEq> Context<M> {
             self.history.accept();
         }
         if durability == Durability::Durable {
-            self.promised = self.history.syncable().or(self.promised);
+            let durable = self.history.span().0;
+            self.promised = self.history.syncable().map(|it| (it, durable)).or(self.promised);
         }
         Ok(answer)
     }
@@ -87,6 +97,32 @@ impl<M: Clone + PartialEq> Context<M> {
     /// that saves.
     pub fn flush<T>(&mut self, call: impl FnOnce() -> Result<T>) -> Result<T> {
         self.commit(self.model.clone(), Durability::Durable, call)
+    }
+
+    /// Starts a commit that takes more than one step, as one on [another thread](crate::threads)
+    /// may. It is then [attempted](Self::attempt), and in the end [acknowledged](Self::acknowledge).
+    pub fn begin_commit(&self) -> Commit {
+        Commit { durable: self.history.span().0, version: None }
+    }
+
+    /// From this step on a reopen may show `next`, which includes all commits that come before this
+    /// one. Attempt commits in the order in which they take effect. One that another overtakes is
+    /// attempted again.
+    pub fn attempt(&mut self, commit: &mut Commit, next: M) {
+        self.history.attempt(next);
+        commit.version = Some(self.history.span().1);
+    }
+
+    /// The commit has returned, or has been seen. Its state is the model, unless a later one's is
+    /// already. It may be acknowledged again, once it has become durable.
+    pub fn acknowledge(&mut self, commit: Commit, durability: Durability) {
+        let Some(version) = commit.version else { return };
+        if self.history.accept_version(version) {
+            self.model = self.history.current().clone();
+        }
+        if durability == Durability::Durable && version > self.history.span().0 {
+            self.promised = self.promised.max(Some((version, commit.durable)));
+        }
     }
 
     /// Adds one of the subject's answers to the digest.

@@ -14,7 +14,7 @@ use arbitrary::Unstructured;
 
 pub(crate) use chain::Chain;
 pub use chain::ChainEnd;
-pub use context::{Context, Durability};
+pub use context::{Commit, Context, Durability};
 pub use error::{Error, ErrorKind, Result};
 pub use options::Options;
 pub use probes::Probes;
@@ -41,8 +41,8 @@ pub struct Environment<'a> {
 
 /// A subject, a model of it, and steps that drive both. One value serves one case.
 ///
-/// Everything here must be deterministic: no clock, no OS randomness, no hash-map order, no
-/// threads.
+/// Everything here must be deterministic: no clock, no OS randomness, no hash-map order, and no
+/// threads but [the scheduler's](crate::threads).
 pub trait Workload: Sized + 'static {
     /// One line of a case. Any sequence of steps must be runnable, since the shrinker removes them
     /// freely, a failed one may be tried again, and a long life repeats a few
@@ -85,6 +85,13 @@ pub trait Workload: Sized + 'static {
         subject: &mut Self::Subject,
         context: &mut Context<Self::Model>,
     ) -> Result<()>;
+
+    /// For a subject with [threads](crate::threads): a step that brings the calls under way nearer
+    /// to their end. Such steps are applied until there is none, before the subject is read back,
+    /// rolled back or closed.
+    fn unfinished(&self, _subject: &Self::Subject) -> Result<Option<Self::Step>> {
+        Ok(None)
+    }
 
     /// Reads the whole contents. No transaction is open.
     fn read_back(&self, subject: &mut Self::Subject) -> Result<Self::Contents>;

@@ -31,6 +31,7 @@ pub struct Profile {
     pub(crate) rot_may_cost_last_commit: bool,
     pub(crate) deterministic: bool,
     pub(crate) giants: bool,
+    pub(crate) threaded: bool,
 }
 
 /// Names appear as words in case files, and the target's also in file names.
@@ -63,6 +64,7 @@ impl Profile {
             rot_may_cost_last_commit: false,
             deterministic: true,
             giants: true,
+            threaded: false,
         }
     }
 
@@ -126,6 +128,13 @@ impl Profile {
     /// 65,536 rows, or takes far more than ten times as long for ten times the rows.
     pub fn without_giants(self) -> Self {
         Self { giants: false, ..self }
+    }
+
+    /// The steps are [turns of threads](crate::threads), so the time goes to many schedules. A case
+    /// gets fewer faults and crash states, and is no giant. But as soon as any promise is made, a
+    /// crash state that loses all that is unsynced is tried against it.
+    pub fn threaded(self) -> Self {
+        Self { threaded: true, ..self.without_giants() }
     }
 
     /// The subject's writes vary from run to run, as when it iterates over a hash map, so seeds are

@@ -12,6 +12,7 @@ mod records;
 mod site;
 mod subject;
 mod tablespaces;
+mod threads;
 mod transactions;
 
 use shakedb::store::{HeapFile, PagedStore};
@@ -19,7 +20,7 @@ use shakedb::store::{HeapFile, PagedStore};
 use crate::case::Giants;
 use crate::{Target, Workload};
 
-/// The last two run all the layers, and get a share of the time to match.
+/// The last three run all the layers, and get a share of the time to match.
 pub(super) fn all() -> Vec<Target> {
     vec![
         target::<chunks::Chunks>(),
@@ -28,6 +29,7 @@ pub(super) fn all() -> Vec<Target> {
         target::<btree::Trees>(),
         target::<tablespaces::Tablespaces>(),
         target::<transactions::Transactions>().with_weight(5),
+        Target::new::<threads::Threaded>().with_weight(2),
         Target::kv::<kv::Kv>().with_weight(2),
     ]
 }

@@ -1,0 +1,118 @@
+//! A mutex and a condition variable that the scheduler sees. Off its threads they are the standard
+//! library's, less the poisoning.
+
+use std::any::type_name;
+use std::ops::{Deref, DerefMut};
+use std::sync::{self, PoisonError};
+use std::time::Duration;
+
+use super::{current, hook};
+
+/// A lock around a `T`.
+#[derive(Debug, Default)]
+pub struct Mutex<T>(sync::Mutex<T>);
+
+/// Holds a [`Mutex`] until it is dropped.
+#[derive(Debug)]
+pub struct MutexGuard<'a, T> {
+    /// First, so that it is dropped before another thread is let in.
+    real: sync::MutexGuard<'a, T>,
+    grant: Grant<'a, T>,
+}
+
+#[derive(Debug)]
+struct Grant<'a, T>(&'a Mutex<T>);
+
+/// Lets threads wait for a change in what a [`Mutex`] guards.
+#[derive(Debug, Default)]
+pub struct Condvar(sync::Condvar);
+
+fn address<T>(of: &T) -> usize {
+    std::ptr::from_ref(of).addr()
+}
+
+impl<T> Mutex<T> {
+    /// An unlocked mutex.
+    pub const fn new(value: T) -> Self {
+        Self(sync::Mutex::new(value))
+    }
+
+    /// Blocks until this thread holds the lock.
+    pub fn lock(&self) -> MutexGuard<'_, T> {
+        hook::lock(address(self), type_name::<T>(), false);
+        MutexGuard { real: self.lock_really(), grant: Grant(self) }
+    }
+
+    fn lock_really(&self) -> sync::MutexGuard<'_, T> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Condvar {
+    /// One that nobody waits on.
+    pub const fn new() -> Self {
+        Self(sync::Condvar::new())
+    }
+
+    /// Lets go of the lock until this thread is notified.
+    pub fn wait<'a, T>(&self, guard: MutexGuard<'a, T>) -> MutexGuard<'a, T> {
+        self.sleep(guard, None)
+    }
+
+    /// As [`wait`](Self::wait), but for at most `limit`, which only a `wait` step uses up.
+    pub fn wait_at_most<'a, T>(
+        &self,
+        guard: MutexGuard<'a, T>,
+        limit: Duration,
+    ) -> MutexGuard<'a, T> {
+        self.sleep(guard, Some(limit))
+    }
+
+    /// Wakes one waiting thread.
+    pub fn notify_one(&self) {
+        hook::wake(address(self), 1);
+        self.0.notify_one();
+    }
+
+    /// Wakes all waiting threads.
+    pub fn notify_all(&self) {
+        hook::wake(address(self), usize::MAX);
+        self.0.notify_all();
+    }
+
+    fn sleep<'a, T>(&self, guard: MutexGuard<'a, T>, limit: Option<Duration>) -> MutexGuard<'a, T> {
+        let MutexGuard { real, grant } = guard;
+        let real = match (current(), limit) {
+            (Some(_), _) => {
+                drop(real);
+                hook::wait(address(self), address(grant.0), limit);
+                grant.0.lock_really()
+            }
+            (None, Some(limit)) => {
+                self.0.wait_timeout(real, limit).unwrap_or_else(PoisonError::into_inner).0
+            }
+            (None, None) => self.0.wait(real).unwrap_or_else(PoisonError::into_inner),
+        };
+        MutexGuard { real, grant }
+    }
+}
+
+impl<T> Drop for Grant<'_, T> {
+    fn drop(&mut self) {
+        hook::unlock(address(self.0));
+    }
+}
+
+impl<T> Deref for MutexGuard<'_, T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.real
+    }
+}
+
+impl<T> DerefMut for MutexGuard<'_, T> {
+    fn deref_mut(&mut self) -> &mut T {
+        &mut self.real
+    }
+}
