@@ -21,6 +21,7 @@ use crate::table::schema::Schema;
 pub struct TransactionOptions {
     /// Whether commit waits until this and all earlier commits are durable. By default true. Without
     /// it a crash may lose the latest commits, but only whole ones, and none before one that it keeps.
+    /// The commit still waits for any earlier one that is being synced, since it would show that too.
     pub sync: bool,
     /// How long a write waits for another transaction's lock, by default 50 seconds. With zero it
     /// fails at once with [`Error::WouldWait`], and counts as waiting until its next request.

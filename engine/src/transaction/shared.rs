@@ -92,8 +92,8 @@ impl Shared {
         outcome
     }
 
-    /// Commits. Until it returns the caller keeps its locks. Others see its changes once it is durable,
-    /// or once a later commit that does not sync has returned.
+    /// Commits. Until it returns the caller keeps its locks. Nobody sees a commit that asked for a
+    /// sync before it is durable.
     pub(super) fn commit(&self, buffer: &Buffer, sync: bool) -> Result<()> {
         if buffer.tables().next().is_none() {
             let written = self.read(|state| Ok(state.owns_log.then(|| state.log.position())))?;
@@ -104,13 +104,19 @@ impl Shared {
         if !state.owns_log || log_is_long || state.storage.pager.journal_is_long() {
             self.checkpoint_with(&mut state, |state| state.storage.checkpoint())?;
         }
-        state.commit(buffer, self.group.durable()?)?;
+        let durable = self.group.durable()?;
+        state.commit(buffer, durable)?;
         let (commit, position) = (state.applied, state.log.position());
         self.group.note_written(position);
         self.oldest_history.store(state.history.oldest().unwrap_or(u64::MAX), SeqCst);
+        let awaited = if sync { position } else { state.awaited };
+        state.awaited = awaited;
         drop(state);
         if sync {
             self.sync_log(position)?;
+        } else if awaited > durable {
+            // Showing this commit shows all before it.
+            self.sync_log(awaited)?;
         }
         self.snapshots.publish(commit);
         Ok(())

@@ -30,6 +30,8 @@ pub(crate) struct State {
     pub(super) history: History,
     /// The number of the last commit in the pages, which may not be visible yet.
     pub(super) applied: u64,
+    /// The log's position after the last commit that asked for a sync.
+    pub(super) awaited: u64,
     /// Whether this process began the log's epoch. An earlier one's tail may hold records that were
     /// never durable, or stray ones beyond a torn record, so it is never appended to.
     pub(super) owns_log: bool,
@@ -52,8 +54,8 @@ impl State {
             false => (Log::open(&storage.pager, access)?, Catalog::open(&mut storage)?),
         };
         log.restart(storage.pager.epoch());
-        let mut state =
-            Self { storage, catalog, log, history: History::default(), applied: 0, owns_log };
+        let history = History::default();
+        let mut state = Self { storage, catalog, log, history, applied: 0, awaited: 0, owns_log };
         if !owns_log {
             state.recover()?;
         }
