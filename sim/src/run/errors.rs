@@ -16,6 +16,8 @@ pub(super) const BYTES: usize = 64;
 const COUNTED_CALLS: u32 = 12;
 /// How many more steps that do I/O are run after the error.
 const LATER_IO_STEPS: usize = 3;
+/// The same, if other calls are under way, which must get as far as meeting the error.
+const LATER_IO_STEPS_IN_OVERLAP: usize = 8;
 
 /// The calls of a step, or of the recovery from one of its crashes.
 #[derive(Clone, Copy)]
@@ -25,6 +27,8 @@ pub(super) struct Census {
     pub(super) faults: usize,
     /// By class.
     pub(super) calls: [u32; 3],
+    /// Whether a call was under way on another thread, before it or after.
+    pub(super) overlaps: bool,
 }
 
 /// `case` up to one call, which fails, and then a little of what follows. `Err` if it makes no call
@@ -35,10 +39,16 @@ pub(super) fn variant<W: Workload>(
     u: &mut Unstructured<'_>,
 ) -> Result<Case<W::Step>> {
     let (error, struck) = draw_error(u, case.faults, |u, class| {
-        let weight = |task: &Census| task.calls[class as usize].min(COUNTED_CALLS) as usize;
+        let calls = |task: &Census| task.calls[class as usize];
+        // An error that only one thread can meet needs no threads to be tested.
+        let any_overlap = census.iter().any(|task| task.overlaps && calls(task) > 0);
+        let weight = |task: &Census| match any_overlap {
+            true => usize::from(task.overlaps && calls(task) > 0),
+            false => calls(task).min(COUNTED_CALLS) as usize,
+        };
         let tasks: Vec<_> = census.iter().flat_map(|task| vec![task; weight(task)]).collect();
         let task = **u.choose(&tasks)?;
-        let calls = task.calls[class as usize];
+        let calls = calls(&task);
         // Of very many, the last are the ones that commit.
         let least = if one_in(u, 2)? { calls.saturating_sub(COUNTED_CALLS) + 1 } else { 1 };
         Ok((u.int_in_range(least..=calls)?, task))
@@ -47,7 +57,8 @@ pub(super) fn variant<W: Workload>(
     entries[struck.entry].faults.splice(struck.faults.., [error]);
     if !one_in(u, 4)? {
         let retry = one_in(u, 2)?;
-        entries.extend(sequel::<W>(case, struck.entry + usize::from(!retry)));
+        let steps = if struck.overlaps { LATER_IO_STEPS_IN_OVERLAP } else { LATER_IO_STEPS };
+        entries.extend(sequel::<W>(case, struck.entry + usize::from(!retry), steps));
     }
     let (seed, loses_power) = (u.arbitrary::<u32>()?.into(), case.faults.intersects(Faults::POWER));
     let (from, thorough, promises) = (struck.entry, true, false);
@@ -59,10 +70,10 @@ pub(super) fn variant<W: Workload>(
     Ok(Case { entries, explore, errors: None, repeat: false, ..case.clone() })
 }
 
-/// The first few entries from `start` on, without their faults.
-fn sequel<W: Workload>(case: &Case<W::Step>, start: usize) -> Vec<Entry<W::Step>> {
+/// The entries from `start` on, without their faults, until so many have done I/O.
+fn sequel<W: Workload>(case: &Case<W::Step>, start: usize, io_steps: usize) -> Vec<Entry<W::Step>> {
     let (workload, rest) = (W::new(&case.options), &case.entries[start..]);
     let does_io = |entry: &Entry<_>| entry.action.step().is_none_or(|step| workload.does_io(step));
-    let runs = rest.split_inclusive(does_io).take(LATER_IO_STEPS);
+    let runs = rest.split_inclusive(does_io).take(io_steps);
     runs.flatten().map(|entry| entry.action.clone().into()).collect()
 }

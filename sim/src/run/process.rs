@@ -115,6 +115,15 @@ impl<'a, W: Workload> Process<'a, W> {
         checked.or_else(|error| self.excuse("check", error).map(drop))
     }
 
+    /// Whether a call is under way on one of the subject's threads.
+    pub(super) fn is_busy(&mut self) -> bool {
+        self.life.subject().is_some()
+            && matches!(
+                self.call(|workload, subject, _| workload.unfinished(subject)),
+                Ok(Ok(Some(_)))
+            )
+    }
+
     /// Covers every answer and every write.
     pub(super) fn digest(&self) -> u64 {
         let mut digest = self.context.digest;

@@ -92,8 +92,10 @@ impl<'a, W: Workload> Session<'a, W> {
             let crashes = faults.last().is_some_and(Fault::is_crash);
             let (entry, earlier) = (self.process.incidents.step.saturating_sub(1), *struck);
             *struck += faults.len() - usize::from(crashes);
+            let was_busy = self.process.is_busy();
             let calls = self.perform(task, faults, explorer, depth)?;
-            self.census.push(Census { entry, faults: earlier, calls });
+            let overlaps = was_busy || self.process.is_busy();
+            self.census.push(Census { entry, faults: earlier, calls, overlaps });
             if !crashes {
                 return Ok(());
             }

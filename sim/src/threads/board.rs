@@ -55,6 +55,10 @@ impl Board {
         self.position(thread, address).map(|at| self.held.remove(at).1)
     }
 
+    pub(super) fn holds_any(&self, thread: usize) -> bool {
+        self.held.iter().any(|&(holder, _)| holder == thread)
+    }
+
     pub(super) fn downgrade(&mut self, thread: usize, address: usize) {
         if let Some(at) = self.position(thread, address) {
             self.held[at].1.shared = true;

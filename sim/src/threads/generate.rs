@@ -24,26 +24,36 @@ pub enum Pace {
     Waits(Duration),
 }
 
-/// Points to pause at, each with how many of its kind a call may have.
-const IN_QUICK_CALL: &[(Option<Point>, u32)] = &[
-    (Some(Point::Lock), 3),
-    (Some(Point::Lock), 7),
-    (Some(Point::Unlock), 3),
-    (Some(Point::Unlock), 7),
-    (Some(Point::Atomic), 3),
+/// Points to pause at, each with how many of its kind a call may have. Others get furthest while
+/// the paused thread holds no lock.
+type Points = &'static [(Option<Point>, u32)];
+const IN_QUICK_CALL: Points = &[
+    (Some(Point::Free), 2),
+    (Some(Point::Free), 4),
+    (Some(Point::Free), 4),
+    (Some(Point::Free), 4),
+    (Some(Point::Free), 9),
+    (Some(Point::Lock), 5),
+    (Some(Point::Atomic), 2),
+    (Some(Point::Atomic), 4),
     (Some(Point::Read), 3),
     (None, 16),
 ];
-const IN_SYNCING_CALL: &[(Option<Point>, u32)] = &[
+const IN_SYNCING_CALL: Points = &[
     (Some(Point::Sync), 1),
     (Some(Point::Sync), 8),
     (Some(Point::Synced), 1),
     (Some(Point::Synced), 1),
+    (Some(Point::Synced), 1),
     (Some(Point::Synced), 8),
-    (Some(Point::Lock), 6),
-    (Some(Point::Lock), 12),
+    (Some(Point::Free), 2),
+    (Some(Point::Free), 2),
+    (Some(Point::Free), 4),
+    (Some(Point::Free), 7),
+    (Some(Point::Free), 7),
+    (Some(Point::Lock), 10),
     (Some(Point::Unlock), 6),
-    (Some(Point::Unlock), 12),
+    (Some(Point::Write), 1),
     (Some(Point::Write), 3),
     (Some(Point::Atomic), 12),
     (Some(Point::Wake), 1),
@@ -66,8 +76,8 @@ pub fn interleave<C>(
         steps: Vec::new(),
         stopped: Vec::new(),
         in_doubt: BTreeSet::new(),
-        pause_odds: *u.choose(&[1, 2, 2, 3, 6])?,
-        depth: *u.choose(&[3, 6, 6, 12, 24])?,
+        odds: *u.choose(&[[1, 16], [2, 16], [2, 16], [2, 6], [4, 3], [8, 2]])?,
+        depth: *u.choose(&[3, 6, 6, 10, 16])?,
     };
     let mut thread = 0;
     for now in 0..calls {
@@ -107,8 +117,8 @@ struct Schedule<C> {
     stopped: Vec<Stopped>,
     /// Those that have run while another was stopped, and may be blocked behind it.
     in_doubt: BTreeSet<usize>,
-    /// One syncing call in this many is paused.
-    pause_odds: u32,
+    /// One syncing call in so many is paused, and one other call.
+    odds: [u32; 2],
     /// The most calls that others make during a pause.
     depth: usize,
 }
@@ -128,9 +138,10 @@ impl<C> Schedule<C> {
         may_pause: bool,
     ) -> Result<()> {
         let (points, odds) = match (pace, &call) {
-            (Pace::Syncs, Some(_)) => (IN_SYNCING_CALL, self.pause_odds),
+            (Pace::Syncs, Some(_)) => (IN_SYNCING_CALL, self.odds[0]),
             (Pace::Syncs, None) => (IN_SYNCING_CALL, 4),
-            _ => (IN_QUICK_CALL, 2 + 3 * self.pause_odds),
+            (_, Some(_)) => (IN_QUICK_CALL, self.odds[1]),
+            (_, None) => (IN_QUICK_CALL, 2 * self.odds[1]),
         };
         let (kind, most) = *u.choose(points)?;
         let pause = Pause { kind, number: u.int_in_range(1..=most)? };
@@ -162,9 +173,9 @@ impl<C> Schedule<C> {
     ) -> Result<()> {
         let Stopped { thread, pace, .. } = self.stopped.remove(0);
         if let Pace::Waits(limit) = pace
-            && one_in(u, 3)?
+            && one_in(u, 2)?
         {
-            self.steps.push(Step::wait(*u.choose(&[limit, limit, limit / 2])?));
+            self.steps.push(Step::wait(*u.choose(&[limit, limit, limit, limit / 2])?));
         }
         self.turn(u, now, thread, None, pace, may_pause)?;
         if self.stopped.is_empty() {

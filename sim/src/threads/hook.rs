@@ -24,8 +24,13 @@ pub fn downgrade(lock: usize) {
 
 /// This thread has let go of the real `lock`.
 pub fn unlock(lock: usize) {
-    seated(|seat| seat.baton.table().board.unlock(seat.thread, lock));
-    reach(Point::Unlock);
+    seated(|seat| {
+        let mut table = seat.baton.table();
+        table.board.unlock(seat.thread, lock);
+        let point = if table.board.holds_any(seat.thread) { Point::Unlock } else { Point::Free };
+        drop(table);
+        seat.reach(point);
+    });
 }
 
 /// This thread has let go of the real `lock`, to wait until `condition` is woken or `limit` has

@@ -12,6 +12,8 @@ pub(crate) enum Point {
     Lock,
     /// After letting go of one.
     Unlock,
+    /// After letting go of the last one that it held, which counts as an unlock too.
+    Free,
     /// Before waking waiters.
     Wake,
     /// Before using an atomic variable.
@@ -26,9 +28,10 @@ pub(crate) enum Point {
     Synced,
 }
 
-const NAMES: [(&str, Point); 8] = [
+const NAMES: [(&str, Point); 9] = [
     ("lock", Point::Lock),
     ("unlock", Point::Unlock),
+    ("free", Point::Free),
     ("wake", Point::Wake),
     ("atomic", Point::Atomic),
     ("read", Point::Read),
@@ -47,7 +50,8 @@ pub(super) struct Pause {
 impl Pause {
     /// Counts off `point`, and says whether it is the one.
     pub(super) fn arrives_at(&mut self, point: Point) -> bool {
-        self.number -= u32::from(self.kind.is_none_or(|kind| kind == point));
+        let counts = |kind| kind == point || (kind, point) == (Point::Unlock, Point::Free);
+        self.number -= u32::from(self.kind.is_none_or(counts));
         self.number == 0
     }
 

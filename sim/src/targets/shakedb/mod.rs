@@ -29,7 +29,7 @@ pub(super) fn all() -> Vec<Target> {
         target::<btree::Trees>(),
         target::<tablespaces::Tablespaces>(),
         target::<transactions::Transactions>().with_weight(5),
-        Target::new::<threads::Threaded>().with_weight(2),
+        Target::new::<threads::Threaded>().with_weight(3),
         Target::kv::<kv::Kv>().with_weight(2),
     ]
 }

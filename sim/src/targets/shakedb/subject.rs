@@ -24,6 +24,15 @@ pub(super) fn stored_profile(
     about: &'static str,
     events: &[&[Event]],
 ) -> Profile {
+    profile_with_pages(name, about, events, &[512, 512, 512, 1024, 4096, 32768])
+}
+
+pub(super) fn profile_with_pages(
+    name: &'static str,
+    about: &'static str,
+    events: &[&[Event]],
+    page_bytes: &'static [u64],
+) -> Profile {
     use FaultKind::*;
     let profile = Profile::new(name, about)
         .survives(&[
@@ -38,7 +47,7 @@ pub(super) fn stored_profile(
         ])
         .opens_when_full()
         .close_reports_errors()
-        .setting("page-bytes", &[512, 512, 512, 1024, 4096, 32768])
+        .setting("page-bytes", page_bytes)
         .setting("cache-pages", &[4096, 2, 5, 16, 64])
         .probe_needing(
             Event::CheckpointResumed.name(),

@@ -71,7 +71,7 @@ pub(super) fn steps(u: &mut Unstructured<'_>, page_bytes: u32) -> Result<Vec<Ste
             Access::Put { key: *u.choose(&[0, BULK_KEY])?, times: u.int_in_range(17..=40)?, row };
         opening.extend([Call::On(0, put), Call::Commit(Durable)]);
     }
-    let (threads, calls) = (cast.connections.len(), *u.choose(&[12, 20, 20, 30, 30, 50, 90])?);
+    let (threads, calls) = (cast.connections.len(), *u.choose(&[12, 20, 30, 40, 60, 60, 100])?);
     let schedule = interleave(u, threads, calls, |u, connection| cast.call(u, connection))?;
     Ok(opening.into_iter().map(|call| Step::new(0, call)).chain(schedule).collect())
 }
@@ -105,7 +105,7 @@ impl Cast {
             connections: connections.collect::<Result<_>>()?,
             tables: *u.choose(&[1, 1, 1, 2])?,
             hot_keys: u.int_in_range(2..=KEYS)?,
-            unsynced_odds: *u.choose(&[u32::MAX, u32::MAX, 6, 2])?,
+            unsynced_odds: *u.choose(&[u32::MAX, 8, 3, 2])?,
             tags: one_in(u, 3)?,
             pad_bytes: *u.choose(&[0, 0, 0, 100, page_bytes.min(4096)])?,
             serial: 0,
@@ -156,7 +156,12 @@ impl Cast {
                     row,
                 }
             }
-            _ if one_in(u, 4)? => Access::Get(*u.choose(&[hot, hot, KEYS, 2 * KEYS])?),
+            _ if one_in(u, 2)? => {
+                // A row that is about to be committed is the one that can be seen too early.
+                let pending = self.connections.iter().flat_map(|other| &other.keys);
+                let pending: Vec<_> = pending.map(|&(_, key)| key).chain([hot]).collect();
+                Access::Get(*u.choose(&pending)?)
+            }
             _ => Access::Scan { by_tag: self.tags && one_in(u, 2)? },
         })
     }
@@ -210,7 +215,10 @@ impl Cast {
     /// Notes what the call is expected to do, and guesses whether it will have to wait.
     fn follow(&mut self, number: usize, call: Call) -> Pace {
         let keys: Vec<_> = match call {
-            Call::On(table, Access::Put { key, .. } | Access::Delete(key)) => vec![(table, key)],
+            Call::On(table, Access::Put { key, times, .. }) => {
+                (key..key + times).map(|key| (table, key)).collect()
+            }
+            Call::On(table, Access::Delete(key)) => vec![(table, key)],
             Call::On(table, Access::Transfer { from, to, .. }) => vec![(table, from), (table, to)],
             _ => Vec::new(),
         };

@@ -20,7 +20,7 @@ use shakedb::Event;
 use self::call::Call;
 use self::model::State;
 use self::subject::Subject;
-use super::subject::{page_bytes, stored_profile};
+use super::subject::{page_bytes, profile_with_pages};
 use crate::{
     Context, Environment, FaultKind, Options, Profile, Result, SyntaxError, Words, Workload,
 };
@@ -40,16 +40,14 @@ impl Workload for Threaded {
     fn profile() -> Profile {
         use FaultKind::{GarbageSector, Kill, PowerLoss, SyncError, TornSector};
         let about = "shakedb's commits, checkpoints and locks, on real threads";
-        let profile =
-            stored_profile("threads", about, &[&[Event::LogSync, Event::BeforeImageRead]])
-                .rot_may_cost_last_commit()
-                .threaded()
-                .setting("log-bytes", &[1 << 20, 1 << 20, 1 << 20, 1, 2048, 16384])
-                .probe_needing(
-                    probe::CRASH_IN_FLIGHT,
-                    &[PowerLoss, TornSector, GarbageSector, Kill],
-                )
-                .probe_needing(probe::FAILED_SYNC_SHARED, &[SyncError]);
+        let events: &[&[Event]] = &[&[Event::LogSync, Event::BeforeImageRead]];
+        // Large pages cost much, and make no race.
+        let profile = profile_with_pages("threads", about, events, &[512, 512, 512, 1024])
+            .rot_may_cost_last_commit()
+            .threaded()
+            .setting("log-bytes", &[1 << 20, 1 << 20, 1 << 20, 1, 2048, 16384])
+            .probe_needing(probe::CRASH_IN_FLIGHT, &[PowerLoss, TornSector, GarbageSector, Kill])
+            .probe_needing(probe::FAILED_SYNC_SHARED, &[SyncError]);
         let refusals = probe::REFUSALS.map(|(_, name)| name);
         probe::ALWAYS.into_iter().chain(refusals).fold(profile, Profile::probe)
     }
