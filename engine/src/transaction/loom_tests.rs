@@ -1,4 +1,5 @@
-//! Every interleaving of the lock table, the snapshot registry and group commit. `ci/loom` runs them.
+//! The lock table, the snapshot registry and group commit under loom, which models memory ordering
+//! too. `ci/loom` runs them.
 
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
@@ -14,7 +15,8 @@ use crate::base::error::{Error, Result};
 use crate::sync::Monitor;
 use crate::table::stored::TableId;
 
-/// Runs `work` on `threads` threads in every interleaving, then `verify` on what they returned.
+/// Runs `work` on `threads` threads, then `verify` on what they returned. Two threads get every
+/// interleaving, and more get those with up to three preemptions.
 fn explore<S: Default + Send + Sync + 'static, T: Send + 'static>(
     threads: u64,
     work: fn(&S, u64) -> T,

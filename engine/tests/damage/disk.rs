@@ -1,5 +1,4 @@
 //! A file system in memory, whose contents can be copied out and edited.
-#![expect(clippy::disallowed_types, reason = "no scheduler runs these tests")]
 
 use std::collections::BTreeMap;
 use std::io::{self, ErrorKind};

@@ -2,6 +2,7 @@
 //!
 //! The fuzz targets include `disk`, `fault`, `samples`, `stored` and `survive` too.
 #![cfg(test)]
+#![expect(clippy::disallowed_types, reason = "no scheduler runs these tests")]
 
 mod disk;
 mod fault;
