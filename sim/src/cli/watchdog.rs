@@ -4,6 +4,7 @@
 //! for a core, so a loaded or suspended machine raises no alarm. Where there is no `/proc` to tell
 //! them apart, it waits much longer.
 
+use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 use std::{fs, process, thread};
@@ -28,12 +29,24 @@ struct Usage {
 }
 
 fn usage() -> Option<Usage> {
-    let stat = fs::read_to_string("/proc/self/stat").ok()?;
-    // The fields after the command name, from the third on. The state is that of the main thread.
-    let fields: Vec<_> = stat.rsplit_once(") ")?.1.split(' ').collect();
+    let fields = stat(Path::new("/proc/self"))?;
     let field = |number: usize| fields.get(number - 3)?.parse::<u64>().ok();
     let cpu = PROC_TICK.saturating_mul((field(14)? + field(15)?).try_into().ok()?);
-    Some(Usage { cpu, asleep: fields[0] == "S", resident_pages: field(24)? })
+    // The state is that of the main thread, which sleeps while a scheduled one has its turn.
+    let asleep = fields[0] == "S" && !another_thread_can_run();
+    Some(Usage { cpu, asleep, resident_pages: field(24)? })
+}
+
+/// Beside the one that asks.
+fn another_thread_can_run() -> bool {
+    let threads = fs::read_dir("/proc/self/task").into_iter().flatten().flatten();
+    threads.filter_map(|thread| stat(&thread.path())).filter(|it| it[0] == "R").count() > 1
+}
+
+/// The fields after the command name, from the third on.
+fn stat(task: &Path) -> Option<Vec<String>> {
+    let stat = fs::read_to_string(task.join("stat")).ok()?;
+    Some(stat.rsplit_once(") ")?.1.split(' ').map(str::to_owned).collect())
 }
 
 impl Watchdog {
