@@ -37,7 +37,7 @@ pub use damage::damage;
 pub use decoding::decoding;
 pub use log::log;
 pub use sql::sql;
-pub use workloads::{btree, chunks, holes, kv, pages, tablespaces, transactions};
+pub use workloads::{btree, chunks, holes, kv, pages, tablespaces, threads, transactions};
 
 /// The program for the target of this name. Only `cargo fuzz` builds it with libFuzzer.
 #[macro_export]

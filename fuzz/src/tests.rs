@@ -63,6 +63,7 @@ targets!(
     pages,
     sql,
     tablespaces,
+    threads,
     transactions
 );
 

@@ -17,4 +17,4 @@ macro_rules! workloads {
     )*};
 }
 
-workloads!(chunks, pages, holes, btree, tablespaces, transactions, kv);
+workloads!(chunks, pages, holes, btree, tablespaces, transactions, threads, kv);

@@ -10,7 +10,8 @@ use serde_json::Value;
 use tempfile::tempdir;
 
 /// The targets that keep files, each of which must pass the tests that loop over them.
-const TARGETS: &[&str] = &["kv", "redb", "pages", "holes", "tablespaces", "transactions"];
+const TARGETS: &[&str] =
+    &["kv", "redb", "pages", "holes", "tablespaces", "transactions", "threads"];
 /// Targets that store nothing, and so get no faults.
 const IN_MEMORY: &[&str] = &["chunks"];
 

@@ -9,8 +9,8 @@ use std::path::Path;
 use insta::assert_snapshot;
 use shakedown::{Outcome, read_case, targets};
 
-const SHAKEDB_TARGETS: [&str; 7] =
-    ["chunks", "pages", "holes", "btree", "tablespaces", "transactions", "kv"];
+const SHAKEDB_TARGETS: [&str; 8] =
+    ["chunks", "pages", "holes", "btree", "tablespaces", "transactions", "threads", "kv"];
 
 /// The name and outcome of each case in this folder of the corpus, in order of name.
 fn replay(folder: &str) -> Vec<(String, Outcome)> {

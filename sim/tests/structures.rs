@@ -1,10 +1,10 @@
-//! The targets of shakedb's building blocks pass, and their cases can be written down.
+//! The targets of shakedb's building blocks and threads pass, and their cases can be written down.
 
 #![cfg(feature = "shakedb")]
 
 use shakedown::targets;
 
-const NAMES: [&str; 5] = ["chunks", "pages", "holes", "btree", "tablespaces"];
+const NAMES: [&str; 6] = ["chunks", "pages", "holes", "btree", "tablespaces", "threads"];
 
 #[test]
 fn seed_passes_and_its_case_file_gives_the_same_run() {

@@ -29,6 +29,10 @@ pub(super) fn run(rows: usize) -> Result<Vec<(&'static str, f64)>> {
          c0 delete t0 (a=1) times {half} stride 2\nc0 commit\n\
          c0 insert t0 (a=1 b=\"new\") times {half} stride 2\nc0 commit\n"
     );
+    let on_threads = format!(
+        "c0 create-table t0\nc0 put t0 0 amount 1 times {rows}\nc0 commit pause sync 1\n\
+         c1 put t0 {rows} amount 2 times {half}\nc1 commit\nc0 resume\nc1 resume\nc2 scan t0\n"
+    );
     let (trees, key_values) = (keys("b0", "checkpoint"), keys("t0", "commit"));
     let cases = [
         ("chunks", &records),
@@ -37,6 +41,7 @@ pub(super) fn run(rows: usize) -> Result<Vec<(&'static str, f64)>> {
         ("btree", &trees),
         ("tablespaces", &blocks),
         ("transactions", &tables),
+        ("threads", &on_threads),
         ("kv", &key_values),
         ("redb", &key_values),
         ("sqlite", &key_values),

@@ -79,7 +79,7 @@ impl<T> Threads<T> {
     /// is what [`Workload::unfinished`](crate::Workload::unfinished) asks for.
     ///
     /// If every call is blocked for good, the error says who waits for whom. Ask after each step,
-    /// or a crash may hide that.
+    /// or a crash may hide that. No call may depend on one that has yet to be started.
     pub fn unfinished<C>(&self) -> Result<Option<Step<C>>> {
         let board = &self.baton.table().board;
         match board.next() {
