@@ -97,8 +97,8 @@ impl<const HASTY: bool> Workload for Counters<HASTY> {
     }
 
     fn generate(&self, u: &mut Unstructured<'_>) -> arbitrary::Result<Vec<Step<Add>>> {
-        let (threads, calls) = (u.int_in_range(2..=4)?, u.int_in_range(2..=20)?);
-        interleave(u, threads, calls, |_, _| Ok((Add, Pace::Syncs)))
+        let (threads, calls) = (u.int_in_range(2..=5)?, u.int_in_range(1..=3)?);
+        interleave(u, vec![vec![(Add, Pace::Syncs); calls]; threads])
     }
 
     fn parse_step(&self, words: &mut Words<'_>) -> Result<Step<Add>, SyntaxError> {

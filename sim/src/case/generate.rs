@@ -11,8 +11,8 @@ use crate::{FaultKind, Faults, Profile, Workload};
 
 /// About how many steps of a long case have their crash states explored.
 const EXPLORED_STEPS: usize = 12;
-/// A race needs many schedules more than it needs many crash states.
-const EXPLORED_STEPS_ON_THREADS: usize = 2;
+/// A race needs many schedules more than it needs many crash states. One step in so many is explored.
+const EXPLORED_ON_THREADS: u64 = 60;
 const BUDGET_MIB: u64 = 4;
 /// The last rounds of a repeat are explored, each with this many states.
 const LAST_ROUND_STATES: usize = 2;
@@ -57,7 +57,7 @@ impl<S> Case<S> {
         let mut incidents =
             if profile.in_memory { Vec::new() } else { incidents(u, self.faults, profile)? };
         let states: &[usize] = match profile.threaded {
-            true => &[1, 1, 1, 4, 0, 0],
+            true => &[1, 1, 1, 1, 4, 0],
             false => &[4, 4, 8, 8, 16, 32, 0, 0, 0, 0, 0, 0],
         };
         let (seed, states) = (u.arbitrary::<u32>()?.into(), *u.choose(states)?);
@@ -68,7 +68,7 @@ impl<S> Case<S> {
         }
         // A crash or a reopen ends every call, and so cuts a schedule into pieces.
         if profile.threaded {
-            incidents.truncate(*u.choose(&[0, 1, 2, 4])?);
+            incidents.truncate(*u.choose(&[0, 0, 1, 1, 2, 4])?);
         }
 
         let mut actions = self.draw_actions::<W, G>(u, growth)?;
@@ -107,11 +107,8 @@ impl<S> Case<S> {
             // of the other faults.
             _ if states == 0 || is_huge => None,
             (_, Growth::Giant { .. }) => Some(explore(2, io_steps.div_ceil(3) as u64, 0)),
-            _ => {
-                let steps =
-                    if profile.threaded { EXPLORED_STEPS_ON_THREADS } else { EXPLORED_STEPS };
-                Some(explore(states, io_steps.div_ceil(steps) as u64, 0))
-            }
+            _ if profile.threaded => Some(explore(states, EXPLORED_ON_THREADS, 0)),
+            _ => Some(explore(states, io_steps.div_ceil(EXPLORED_STEPS) as u64, 0)),
         };
         // One last power loss shows what those left behind.
         if self.explore.is_none() {

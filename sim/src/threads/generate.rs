@@ -1,14 +1,16 @@
-//! Draws a schedule around a workload's calls.
+//! Draws a schedule for a few short programs.
 //!
-//! Most races need one or two preemptions, in just the right place and for long enough that another
-//! thread can finish something. So pauses are few and deep, and most are near a sync.
+//! Most races need one or two preemptions, in just the right place and for long enough that other
+//! threads can finish something. So the threads stand in a line, and each runs until it ends or
+//! must stop, when it goes to the back. Pauses are few, and most are near a sync.
 
-use std::collections::BTreeSet;
+use std::collections::VecDeque;
 use std::time::Duration;
 
 use arbitrary::{Result, Unstructured};
 
-use super::pause::{Pause, Point};
+use super::pause::Pause;
+use super::pause::Point::{self, *};
 use super::step::Step;
 use crate::draw::one_in;
 
@@ -18,171 +20,190 @@ use crate::draw::one_in;
 pub enum Pace {
     /// It takes a few locks, and returns.
     Quick,
-    /// It writes and syncs.
-    Syncs,
-    /// It waits for what another thread has, for about this long at most.
+    /// The same, and the others should run before this thread goes on, as when it opens a snapshot.
+    Lingers,
+    /// It may wait for what another thread has, for this long at most.
     Waits(Duration),
+    /// It writes, and syncs while others go on.
+    Syncs,
+    /// It syncs many times, and keeps others out meanwhile.
+    Excludes,
 }
 
-/// Points to pause at, each with how many of its kind a call may have. Others get furthest while
-/// the paused thread holds no lock.
-type Points = &'static [(Option<Point>, u32)];
-const IN_QUICK_CALL: Points = &[
-    (Some(Point::Free), 2),
-    (Some(Point::Free), 4),
-    (Some(Point::Free), 4),
-    (Some(Point::Free), 4),
-    (Some(Point::Free), 9),
-    (Some(Point::Lock), 5),
-    (Some(Point::Atomic), 2),
-    (Some(Point::Atomic), 4),
-    (Some(Point::Read), 3),
-    (None, 16),
-];
-const IN_SYNCING_CALL: Points = &[
-    (Some(Point::Sync), 1),
-    (Some(Point::Sync), 8),
-    (Some(Point::Synced), 1),
-    (Some(Point::Synced), 1),
-    (Some(Point::Synced), 1),
-    (Some(Point::Synced), 8),
-    (Some(Point::Free), 2),
-    (Some(Point::Free), 2),
-    (Some(Point::Free), 4),
-    (Some(Point::Free), 7),
-    (Some(Point::Free), 7),
-    (Some(Point::Lock), 10),
-    (Some(Point::Unlock), 6),
-    (Some(Point::Write), 1),
-    (Some(Point::Write), 3),
-    (Some(Point::Atomic), 12),
-    (Some(Point::Wake), 1),
-    (None, 40),
-];
+/// Kinds of point to pause at, each with how many a call may have and how often it is drawn. Others
+/// get furthest while the paused thread holds no lock.
+type Points = &'static [(Option<Point>, u32, usize)];
 
-/// Draws `calls` calls, each by `draw` for one of the first `threads` threads, and the pauses,
-/// resumes and waits among them. It stops early if the input runs out.
+impl Pace {
+    fn points(self) -> Points {
+        match self {
+            Self::Quick | Self::Lingers | Self::Waits(_) => &[
+                (Some(Free), 4, 8),
+                (Some(Free), 9, 1),
+                (Some(Atomic), 2, 3),
+                (Some(Lock), 5, 1),
+                (Some(Read), 3, 1),
+                (None, 16, 1),
+            ],
+            Self::Syncs => &[
+                (Some(Sync), 1, 4),
+                (Some(Synced), 1, 4),
+                (Some(Free), 7, 18),
+                (Some(Write), 1, 3),
+                (Some(Write), 3, 2),
+                (Some(Atomic), 12, 1),
+                (Some(Lock), 10, 1),
+                (Some(Synced), 8, 1),
+                (Some(Wake), 1, 1),
+                (None, 40, 1),
+            ],
+            Self::Excludes => &[
+                (Some(Free), 1, 4),
+                (Some(Free), 3, 3),
+                (Some(Sync), 8, 1),
+                (Some(Synced), 8, 1),
+                (Some(Unlock), 5, 2),
+                (None, 100, 1),
+            ],
+        }
+    }
+
+    fn draw_pause(self, u: &mut Unstructured<'_>) -> Result<Pause> {
+        let points = self.points().iter();
+        let points: Vec<_> =
+            points.flat_map(|&(kind, most, often)| vec![(kind, most); often]).collect();
+        let (kind, most) = *u.choose(&points)?;
+        Ok(Pause { kind, number: u.int_in_range(1..=most)? })
+    }
+
+    /// How likely it is to be the call that is paused.
+    fn weight(self) -> usize {
+        if matches!(self, Self::Syncs | Self::Excludes) { 3 } else { 1 }
+    }
+}
+
+/// Draws the steps in which thread N makes the calls of the Nth program, with the pauses, resumes
+/// and waits among them. The threads start in that order. Two to eight programs of a few calls work
+/// best, so make a long case of several such scenes.
 ///
 /// # Panics
-/// Unless there are from 1 to 64 threads.
+/// If there are over 64 programs.
 pub fn interleave<C>(
     u: &mut Unstructured<'_>,
-    threads: usize,
-    calls: usize,
-    mut draw: impl FnMut(&mut Unstructured<'_>, usize) -> Result<(C, Pace)>,
+    programs: Vec<Vec<(C, Pace)>>,
 ) -> Result<Vec<Step<C>>> {
-    assert!(threads > 0, "a schedule needs a thread");
-    let mut schedule = Schedule {
-        steps: Vec::new(),
-        stopped: Vec::new(),
-        in_doubt: BTreeSet::new(),
-        odds: *u.choose(&[[1, 16], [2, 16], [2, 16], [2, 6], [4, 3], [8, 2]])?,
-        depth: *u.choose(&[3, 6, 6, 10, 16])?,
-    };
-    let mut thread = 0;
-    for now in 0..calls {
-        if u.is_empty() {
-            break;
+    let mut line: VecDeque<_> = programs.into_iter().enumerate().map(Actor::new).collect();
+    for nth in 0..*u.choose(&[1, 2, 2, 3, 3, 4])? {
+        // The earlier the thread, the more can happen during its pause.
+        let among = if nth == 0 { 1 } else { line.len().saturating_sub(1) };
+        let candidates = line.iter().take(among).flat_map(|actor| {
+            let calls = actor.calls.iter().enumerate();
+            calls.flat_map(|(index, call)| vec![(actor.thread, index); call.pace.weight()])
+        });
+        if let Ok(&(thread, index)) = u.choose(&candidates.collect::<Vec<_>>()) {
+            line[thread].calls[index].is_paused = true;
         }
-        while let Some(first) = schedule.stopped.first()
-            && (first.until <= now || schedule.stopped.len() == threads)
-        {
-            schedule.resume_first(u, now, true)?;
-        }
-        // A thread that keeps the turn for a while gets further with its work.
-        if schedule.is_stopped(thread) || one_in(u, 2)? {
-            let free: Vec<_> = (0..threads).filter(|&it| !schedule.is_stopped(it)).collect();
-            thread = *u.choose(&free)?;
-        }
-        let (call, pace) = draw(u, thread)?;
-        schedule.turn(u, now, thread, Some(call), pace, true)?;
     }
-    while !schedule.stopped.is_empty() {
-        schedule.resume_first(u, calls, false)?;
+    let mut scene = Scene { line, steps: Vec::new(), spare_pauses: 3 };
+    while let Some(actor) = scene.line.pop_front() {
+        scene.run(u, actor)?;
     }
-    Ok(schedule.steps)
+    Ok(scene.steps)
 }
 
-/// A thread that is given no call for now, since it is paused or probably blocked.
-struct Stopped {
-    thread: usize,
+struct Planned<C> {
+    call: C,
     pace: Pace,
-    /// The number of the call before which it is resumed.
-    until: usize,
+    is_paused: bool,
 }
 
-struct Schedule<C> {
+/// Why a thread is thought to be inside a call.
+#[derive(Clone, Copy)]
+enum Stop {
+    /// With whether it probably holds a lock that all need.
+    Paused {
+        excludes: bool,
+    },
+    Blocked,
+}
+
+struct Actor<C> {
+    thread: usize,
+    calls: VecDeque<Planned<C>>,
+    stop: Option<(Stop, Pace)>,
+}
+
+impl<C> Actor<C> {
+    fn new((thread, program): (usize, Vec<(C, Pace)>)) -> Self {
+        let calls =
+            program.into_iter().map(|(call, pace)| Planned { call, pace, is_paused: false });
+        Self { thread, calls: calls.collect(), stop: None }
+    }
+}
+
+struct Scene<C> {
+    line: VecDeque<Actor<C>>,
     steps: Vec<Step<C>>,
-    /// In the order of their resumes.
-    stopped: Vec<Stopped>,
-    /// Those that have run while another was stopped, and may be blocked behind it.
-    in_doubt: BTreeSet<usize>,
-    /// One syncing call in so many is paused, and one other call.
-    odds: [u32; 2],
-    /// The most calls that others make during a pause.
-    depth: usize,
+    /// How many more resumes may end in another pause.
+    spare_pauses: u32,
 }
 
-impl<C> Schedule<C> {
-    fn is_stopped(&self, thread: usize) -> bool {
-        self.stopped.iter().any(|stopped| stopped.thread == thread)
+impl<C> Scene<C> {
+    /// Gives `actor` turns until it stops or has no more calls.
+    fn run(&mut self, u: &mut Unstructured<'_>, mut actor: Actor<C>) -> Result<()> {
+        if let Some((_, pace)) = actor.stop.take() {
+            if let Pace::Waits(limit) = pace
+                && one_in(u, 8)?
+            {
+                self.steps.push(Step::wait(*u.choose(&[limit, limit, limit / 2])?));
+            }
+            let is_paused = self.spare_pauses > 0 && !self.line.is_empty() && one_in(u, 5)?;
+            self.spare_pauses -= u32::from(is_paused);
+            actor.stop = self.turn(u, actor.thread, None, pace, is_paused)?;
+        }
+        while actor.stop.is_none()
+            && let Some(Planned { call, pace, is_paused }) = actor.calls.pop_front()
+        {
+            actor.stop = self.turn(u, actor.thread, Some(call), pace, is_paused)?;
+            if pace == Pace::Lingers {
+                break;
+            }
+        }
+        match actor.stop {
+            None if actor.calls.is_empty() => {}
+            // Or else everyone who stops would go on only when all others have started.
+            None | Some((Stop::Paused { .. }, _)) if !self.line.is_empty() && one_in(u, 3)? => {
+                self.line.insert(u.int_in_range(1..=self.line.len())?, actor);
+            }
+            _ => self.line.push_back(actor),
+        }
+        Ok(())
     }
 
+    /// Adds a step, and guesses how it ends.
     fn turn(
         &mut self,
         u: &mut Unstructured<'_>,
-        now: usize,
         thread: usize,
         call: Option<C>,
         pace: Pace,
-        may_pause: bool,
-    ) -> Result<()> {
-        let (points, odds) = match (pace, &call) {
-            (Pace::Syncs, Some(_)) => (IN_SYNCING_CALL, self.odds[0]),
-            (Pace::Syncs, None) => (IN_SYNCING_CALL, 4),
-            (_, Some(_)) => (IN_QUICK_CALL, self.odds[1]),
-            (_, None) => (IN_QUICK_CALL, 2 * self.odds[1]),
+        is_paused: bool,
+    ) -> Result<Option<(Stop, Pace)>> {
+        let pause = is_paused.then(|| pace.draw_pause(u)).transpose()?;
+        let is_in_the_way = |other: &Actor<C>| match other.stop {
+            Some((Stop::Paused { excludes }, theirs)) => {
+                excludes || theirs == Pace::Syncs && matches!(pace, Pace::Syncs | Pace::Excludes)
+            }
+            _ => false,
         };
-        let (kind, most) = *u.choose(points)?;
-        let pause = Pause { kind, number: u.int_in_range(1..=most)? };
-        let pause = (may_pause && one_in(u, odds)?).then_some(pause);
-        let until = match (pace, self.stopped.last()) {
-            _ if pause.is_some() => Some(now + 1 + u.int_in_range(1..=self.depth)?),
-            _ if call.is_none() => None,
-            (Pace::Waits(_), _) => Some(now + 1 + u.int_in_range(1..=self.depth)?),
-            (Pace::Syncs, Some(last)) if one_in(u, 2)? => Some(last.until),
-            _ => None,
+        let may_wait = matches!(pace, Pace::Waits(_)) && (call.is_some() || one_in(u, 2)?);
+        let stop = match pause.map(|pause| pause.kind) {
+            Some(Some(Free | Atomic)) => Some(Stop::Paused { excludes: false }),
+            Some(Some(Sync | Synced)) => Some(Stop::Paused { excludes: pace != Pace::Syncs }),
+            Some(_) => Some(Stop::Paused { excludes: true }),
+            None => (may_wait || self.line.iter().any(is_in_the_way)).then_some(Stop::Blocked),
         };
         self.steps.push(Step::turn(thread, call, pause));
-        if let Some(until) = until {
-            let place = self.stopped.partition_point(|stopped| stopped.until <= until);
-            self.stopped.insert(place, Stopped { thread, pace, until });
-            self.in_doubt.remove(&thread);
-        } else if !self.stopped.is_empty() {
-            self.in_doubt.insert(thread);
-        }
-        Ok(())
-    }
-
-    /// Resumes the first stopped thread, and after the last one those in doubt.
-    fn resume_first(
-        &mut self,
-        u: &mut Unstructured<'_>,
-        now: usize,
-        may_pause: bool,
-    ) -> Result<()> {
-        let Stopped { thread, pace, .. } = self.stopped.remove(0);
-        if let Pace::Waits(limit) = pace
-            && one_in(u, 2)?
-        {
-            self.steps.push(Step::wait(*u.choose(&[limit, limit, limit, limit / 2])?));
-        }
-        self.turn(u, now, thread, None, pace, may_pause)?;
-        if self.stopped.is_empty() {
-            let in_doubt = std::mem::take(&mut self.in_doubt).into_iter();
-            let others = in_doubt.filter(|&other| other != thread);
-            self.steps.extend(others.map(|other| Step::turn(other, None, None)));
-        }
-        Ok(())
+        Ok(stop.map(|stop| (stop, pace)))
     }
 }

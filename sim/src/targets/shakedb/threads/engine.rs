@@ -76,9 +76,21 @@ pub(super) fn contents(db: &Database) -> shakedb::Result<State> {
         };
         let indexed = definition.indexes().iter().any(|index| index.name() == INDEX);
         let rows = scan(&reader, &name, Scan::all())?.into_iter().collect();
-        state.0[number] = Some(Table { store, indexed, rows });
+        state.0[number] = Some(Table { store, indexed, rows, last_id: last_id(&reader, &name)? });
     }
     Ok(state)
+}
+
+/// The auto-increment counter, as the catalog has it.
+fn last_id(reader: &Transaction, table: &str) -> shakedb::Result<Key> {
+    for row in reader.scan("shakedb_tables", Scan::all().columns(["name", "auto_increment"]))? {
+        if let [Value::Text(name), Value::Int(id)] = &row?.into_values()[..]
+            && name == table
+        {
+            return Ok(Key(*id as i64));
+        }
+    }
+    Ok(Key::default())
 }
 
 fn outcome(result: shakedb::Result<Answer>) -> Result<Outcome> {

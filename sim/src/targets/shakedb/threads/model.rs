@@ -8,21 +8,25 @@ use imbl::OrdMap;
 use super::call::{Access, Definition, Row, Store, TABLES};
 use crate::{Error, Result};
 
-/// Keys that a step names are stored below zero, clear of the ids that the engine gives out.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+/// The keys that steps name are stored this far apart, so that the ids which the engine gives out
+/// after one never reach the next.
+const KEY_STRIDE: i64 = 1 << 32;
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Key(pub(super) i64);
 
 impl From<u32> for Key {
     fn from(named: u32) -> Self {
-        Self(i64::from(named) + i64::from(i32::MIN))
+        Self((i64::from(named) + 1) * KEY_STRIDE)
     }
 }
 
 impl fmt::Debug for Key {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.0 {
-            ..0 => write!(f, "key {}", self.0 - i64::from(i32::MIN)),
-            id => write!(f, "id {id}"),
+        match (self.0 / KEY_STRIDE, self.0 % KEY_STRIDE) {
+            (..=0, _) => write!(f, "id {}", self.0),
+            (strides, 0) => write!(f, "key {}", strides - 1),
+            (strides, rest) => write!(f, "id {rest} after key {}", strides - 1),
         }
     }
 }
@@ -35,6 +39,8 @@ pub(super) struct Table {
     pub(super) store: Store,
     pub(super) indexed: bool,
     pub(super) rows: OrdMap<Key, Row>,
+    /// No id up to this is given out again. The engine may skip some, so its own can be higher.
+    pub(super) last_id: Key,
 }
 
 /// What a call that succeeded has told its caller.
@@ -72,7 +78,8 @@ impl State {
         match definition {
             Definition::CreateTable(table, _) if tables[table].is_some() => Err(Refusal::Exists),
             Definition::CreateTable(table, store) => {
-                tables[table] = Some(Table { store, indexed: false, rows: OrdMap::new() });
+                let (rows, last_id) = Default::default();
+                tables[table] = Some(Table { store, indexed: false, rows, last_id });
                 Ok(())
             }
             Definition::DropTable(table) => tables[table].take().map(drop).ok_or(Refusal::NoTable),
@@ -111,6 +118,14 @@ impl State {
                     format!("a row of {name}"),
                     show(expected),
                     show(actual),
+                ));
+            }
+            if actual.last_id < expected.last_id {
+                let [due, found] = [expected, actual].map(|table| format!("{:?}", table.last_id));
+                return Err(Error::mismatch(
+                    format!("the counter of {name} is behind"),
+                    due,
+                    found,
                 ));
             }
         }
@@ -154,7 +169,7 @@ impl Table {
                 let amount = i64::from(amount);
                 (found(&[from, to]), vec![credit(from, -amount), credit(to, amount)])
             }
-            Access::Append if id.0 < 1 || self.rows.contains_key(&id) => {
+            Access::Append if id <= self.last_id => {
                 return Err(Refusal::Duplicate);
             }
             Access::Append => (Answer::Appended(id), vec![(id, Some(Row::default()))]),
@@ -173,7 +188,10 @@ impl Table {
     /// Returns the row that was there.
     pub(super) fn write(&mut self, (key, row): Write) -> Option<Row> {
         match row {
-            Some(row) => self.rows.insert(key, row),
+            Some(row) => {
+                self.last_id = self.last_id.max(key);
+                self.rows.insert(key, row)
+            }
             None => self.rows.remove(&key),
         }
     }
