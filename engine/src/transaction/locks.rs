@@ -17,6 +17,9 @@ pub(super) struct Owner(pub(super) u64);
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) struct LockName {
     pub(super) table: TableId,
+    /// The commit that gave the table its definition. A write that was planned just before the next
+    /// one must not meet the locks of a table that has since been given the same id.
+    pub(super) defined_at: u64,
     pub(super) index: u8,
     pub(super) key: Key,
 }
@@ -115,12 +118,11 @@ impl LockTable {
         (locks.owners.len(), locks.wanted.len())
     }
 
-    pub(super) fn any_on(&self, table: TableId) -> bool {
-        self.0.lock().owners.keys().any(|name| name.table == table)
+    pub(super) fn any_on(&self, table: TableId, defined_at: u64) -> bool {
+        self.0.lock().owners.keys().any(|name| (name.table, name.defined_at) == (table, defined_at))
     }
 
-    /// Nobody waits any more for a key of a table that was redefined or dropped: the same name may
-    /// come to mean a key of another index or table.
+    /// Nobody waits any more for a key of a table that was redefined or dropped.
     pub(super) fn forget_waits_on(&self, table: TableId) {
         self.0.lock().wanted.retain(|_, name| name.table != table);
     }

@@ -38,7 +38,8 @@ fn explore<S: Default + Send + Sync + 'static, T: Send + 'static>(
 }
 
 fn lock(table: &LockTable, held: &mut Held, key: u64) -> Result<()> {
-    let name = LockName { table: TableId(16), index: 0, key: key.to_le_bytes()[..].into() };
+    let name =
+        LockName { table: TableId(16), defined_at: 0, index: 0, key: key.to_le_bytes()[..].into() };
     table.acquire(held, "t", name, usize::MAX, Duration::from_secs(3600))
 }
 
@@ -54,7 +55,7 @@ fn lock_has_one_holder_at_a_time_and_every_waiter_gets_it() {
         },
         |(table, count), _| {
             assert_eq!(count.load(SeqCst), 3);
-            assert!(!table.any_on(TableId(16)));
+            assert!(!table.any_on(TableId(16), 0));
         },
     );
 }

@@ -145,7 +145,9 @@ impl Shared {
             .map(|name| state.catalog.user_table(name))
             .transpose()?
             .map(|table| table.info.clone());
-        if let Some(info) = table.as_ref().filter(|info| self.locks.any_on(info.id)) {
+        if let Some(info) =
+            table.as_ref().filter(|info| self.locks.any_on(info.id, info.defined_at))
+        {
             let (name, reason) =
                 (info.schema.name().into(), "a transaction has uncommitted changes to it");
             return Err(Error::InUse { kind: Object::Table, name, reason });

@@ -147,7 +147,8 @@ impl Change {
                 (old.next(), new.as_ref().map(|row| schema.entry_key(index, row)));
             let shared = |key: &Option<EntryKey>| key.as_ref().map(|key| Key::from(&key.bytes[..]));
             let (old_bytes, new_bytes) = (shared(&old_key), shared(&new_key));
-            let name = |key| LockName { table: table.id, index: index as u8, key };
+            let (id, defined_at) = (table.id, table.defined_at);
+            let name = |key| LockName { table: id, defined_at, index: index as u8, key };
             if index == PRIMARY {
                 locks.extend(old_bytes.clone().map(name));
             }
