@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::SeqCst;
 
 use super::{File, FileSystem, OpenMode};
 use crate::base::error::{Error, Result};
-use crate::sync::{AtomicBool, AtomicU64, Hint};
+use crate::sync::{AtomicBool, AtomicU64, Unshared};
 
 /// A directory, which need not exist yet.
 #[derive(Clone, Debug)]
@@ -123,7 +123,7 @@ pub(crate) struct TrackedFile {
     /// No less than the file's size; more only after a failed write.
     size_bound: AtomicU64,
     written: AtomicBool,
-    syncing: Hint,
+    syncing: Unshared,
     sync_failed: AtomicBool,
 }
 
@@ -135,7 +135,7 @@ impl TrackedFile {
             path,
             size_bound: size.into(),
             written: false.into(),
-            syncing: false.into(),
+            syncing: Unshared::default(),
             sync_failed: false.into(),
         })
     }
@@ -203,13 +203,7 @@ impl TrackedFile {
     /// Makes this handle's writes durable. Costs nothing if there are none since the last sync.
     /// Two threads must not call it at once: the second could return before the first had finished.
     pub(crate) fn sync(&self) -> Result<()> {
-        assert!(!self.syncing.swap(true, SeqCst), "two threads sync one file at once");
-        let synced = self.sync_alone();
-        self.syncing.store(false, SeqCst);
-        synced
-    }
-
-    fn sync_alone(&self) -> Result<()> {
+        let _alone = self.syncing.enter();
         let file = self.usable()?;
         if !self.written.swap(false, SeqCst) {
             return Ok(());

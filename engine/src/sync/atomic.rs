@@ -1,7 +1,7 @@
 //! Atomic variables, before each use of which a scheduler may run another thread.
 
 use std::ops::Deref;
-use std::sync::atomic;
+use std::sync::atomic::{self, Ordering::SeqCst};
 
 use super::scheduler;
 
@@ -38,5 +38,24 @@ impl From<bool> for AtomicBool {
 impl From<u64> for AtomicU64 {
     fn from(value: u64) -> Self {
         Self(value.into())
+    }
+}
+
+/// Asserts that a stretch of code which has no lock of its own is run by one thread at a time.
+#[derive(Debug, Default)]
+pub(crate) struct Unshared(atomic::AtomicBool);
+
+impl Unshared {
+    /// The stretch lasts until the result is dropped.
+    #[track_caller]
+    pub(crate) fn enter(&self) -> impl Drop {
+        struct Inside<'a>(&'a Unshared);
+        impl Drop for Inside<'_> {
+            fn drop(&mut self) {
+                self.0.0.store(false, SeqCst);
+            }
+        }
+        assert!(!self.0.swap(true, SeqCst), "two threads are where only one may be");
+        Inside(self)
     }
 }

@@ -2,7 +2,8 @@
 //! order in which threads pass them.
 //!
 //! A thread with no [`Scheduler`] pays one branch at each. `clippy.toml` keeps the rest of the
-//! engine from using the standard library's types directly.
+//! engine from using the standard library's types directly. The locks inside `LazyLock` and the
+//! cache's map of arrivals stay unseen: nothing that they hold calls back here, or does I/O.
 #![expect(clippy::disallowed_types, reason = "this module wraps them")]
 
 mod atomic;
@@ -13,7 +14,7 @@ mod rwlock;
 use std::cell::Cell;
 use std::time::Duration;
 
-pub(crate) use atomic::{AtomicBool, AtomicU64, Hint, Statistic};
+pub(crate) use atomic::{AtomicBool, AtomicU64, Hint, Statistic, Unshared};
 pub(crate) use monitor::Monitor;
 pub(crate) use rwlock::{RwLock, RwLockWriteGuard};
 
@@ -41,7 +42,7 @@ pub trait Scheduler {
     fn wake_all(&self, lock: usize);
 
     /// This thread is about to use an atomic variable.
-    fn atomic(&self);
+    fn atomic(&self) {}
 
     /// The time since some fixed moment.
     fn now(&self) -> Duration;
