@@ -25,14 +25,18 @@ impl World {
         match call {
             "ab" => (self.a.lock(), self.b.lock()).0.push(thread),
             "ba" => (self.b.lock(), self.a.lock()).1.push(thread),
-            "sleep" => drop(self.changed.wait_at_most(self.b.lock(), Duration::from_secs(3600))),
+            "sleep" => {
+                let limit = Duration::from_secs(3600);
+                let (_, timed_out) = self.changed.wait_timeout(self.b.lock(), limit);
+                assert_eq!(timed_out, hook::now().unwrap() - start > limit);
+            }
             "wake" => self.changed.notify_one(),
             "store" => {
                 let file = self.disk.create_new("file").unwrap();
                 file.write_all_at(b"x", 0).and_then(|()| file.sync()).unwrap();
             }
-            "read-twice" => (0..2).for_each(|_| hook::lock(1, "the pages", true)),
-            "write" => hook::lock(1, "the pages", false),
+            "read-twice" => (0..2).for_each(|_| hook::lock_shared(hook::Lock(1), "the pages")),
+            "write" => hook::lock(hook::Lock(1), "the pages"),
             _ => panic!("on purpose"),
         }
         (hook::now().unwrap() - start).as_secs()
@@ -158,7 +162,7 @@ fn step_reads_back_as_written_and_a_bad_one_is_refused_with_its_cause() {
         ("c0 ab pause 0", "which point (1 to"),
         ("c0 ab pause soon", "\"sync\""),
         ("wait 5", "60s or 1500ms"),
-        ("wait 18446744073709551615s", "60s or 1500ms"),
+        ("wait 1000000001s", "60s or 1500ms"),
     ] {
         let error = parse(line).unwrap_err().to_string();
         assert!(error.contains(cause), "{line}: {error}");

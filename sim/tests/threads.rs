@@ -8,7 +8,7 @@ use std::sync::mpsc::{self, TryRecvError};
 use std::{fs, thread};
 
 use serde_json::Value;
-use shakedown::targets;
+use shakedown::{Target, targets};
 use tempfile::tempdir;
 
 /// Two commits wait for a sync that lies.
@@ -18,6 +18,10 @@ const LOSES_SHARED_SYNC: &str = "c0 put t0 0 amount 1; c1 put t0 1 amount 2; ! l
 fn case(steps: &str) -> String {
     let steps = steps.replace(';', "\n");
     format!("shakedown-case 1\ntarget threads\nsteps\nopen\nc0 create-table t0\n{steps}\n")
+}
+
+fn target() -> Target {
+    targets::all().into_iter().find(|target| target.name() == "threads").unwrap()
 }
 
 fn json(directory: &Path, arguments: &str) -> Value {
@@ -70,6 +74,15 @@ fn saved_case_fails_a_hundred_times_of_a_hundred() {
 }
 
 #[test]
+fn empty_commit_that_syncs_beside_another_excuses_no_loss() {
+    let steps = "c0 put t0 0 amount 1; c0 commit unsynced; c1 begin; c1 commit pause sync 1
+        c0 put t0 1 amount 1 pad 5000; c0 commit pause write 2; c1 resume; c0 resume
+        ! lying-sync; ! power-loss at end losing all";
+    let failure = target().run_case(&case(steps)).unwrap().failure.unwrap();
+    assert_eq!(failure.signature, "wrong contents after a power loss");
+}
+
+#[test]
 fn report_shows_which_thread_made_each_call() {
     let directory = tempdir().unwrap();
     fs::write(directory.path().join("a.case"), case(LOSES_SHARED_SYNC)).unwrap();
@@ -85,7 +98,7 @@ fn report_shows_which_thread_made_each_call() {
 
 #[test]
 fn schedule_reaches_the_situation_that_it_spells_out() {
-    let target = targets::all().into_iter().find(|target| target.name() == "threads").unwrap();
+    let target = target();
     let own_keys = "c0 put t0 0 amount 1; c1 put t0 1 amount 2";
     for (probe, steps) in [
         ("sync-shared", "c0 commit pause free 1; c1 commit; c0 resume"),

@@ -92,8 +92,7 @@ impl Explorer {
         recovering: bool,
     ) -> Result<(), Halt> {
         let Some(explore) = self.settings else { return Ok(()) };
-        // A fresh seed finds more than yet another crash of a costly one.
-        if depth == DEPTH && !self.dice.one_in(1 + (self.work >> 20) / explore.budget_mib) {
+        if depth == DEPTH && !self.can_afford(explore) {
             return Ok(());
         }
         let (faults, probes) = (session.process.plan.case.faults, &session.process.plan.probes);
@@ -139,11 +138,17 @@ impl Explorer {
         &mut self,
         session: &Session<'_, W>,
     ) -> Result<(), Halt> {
-        if !self.settings.is_some_and(|explore| explore.promises) {
+        if !self.settings.is_some_and(|explore| explore.promises && self.can_afford(explore)) {
             return Ok(());
         }
         let point = CrashPoint { before: None, medium: session.process.disk.snapshot() };
-        self.try_state(session, &point, point.medium.everything(), 1).map(drop)
+        self.work += self.try_state(session, &point, point.medium.everything(), 1)?;
+        Ok(())
+    }
+
+    /// A fresh seed finds more than yet another crash of a costly one.
+    fn can_afford(&mut self, explore: Explore) -> bool {
+        self.dice.one_in(1 + (self.work >> 20) / explore.budget_mib)
     }
 
     /// Returns the work that recovery took.

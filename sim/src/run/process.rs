@@ -82,9 +82,9 @@ impl<'a, W: Workload> Process<'a, W> {
     /// Holds the subject to what it has promised, and finds out what state it is in. Returns that
     /// state if it has just been opened.
     pub(super) fn conclude(&mut self) -> Result<Option<Version>, Halt> {
-        if let Some((version, durable)) = self.context.promised.take() {
+        if let Some(promise) = self.context.promised.take() {
             self.incidents.committed();
-            self.context.history.acknowledge_since(version, durable);
+            self.context.history.acknowledge_since(promise.version, promise.since);
         }
         match self.life {
             Life::Down(_) | Life::Running { .. } => Ok(None),

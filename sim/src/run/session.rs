@@ -9,13 +9,13 @@ use super::finding::Halt;
 use super::life::Stop;
 use super::process::Process;
 use super::{Plan, probe};
-use crate::Workload;
 use crate::case::{Action, Entry};
 use crate::crash::{Lost, Medium, Sampler};
 use crate::dice::Dice;
 use crate::disk::record::Op;
 use crate::disk::{Aftermath, CrashPoint};
 use crate::fault::{Fault, Loss};
+use crate::{Context, Workload};
 
 /// Nearly 2⁸.
 const LONG_LIFE_ROUNDS: u32 = 200;
@@ -117,13 +117,13 @@ impl<'a, W: Workload> Session<'a, W> {
         let Aftermath { crash_points, cut, calls, .. } = self.attempt(task, faults, depth > 0)?;
         crash_points.iter().try_for_each(|point| explorer.visit(self, point, depth, recovering))?;
         if cut.is_none() {
-            let has_promised = self.process.context.promised.is_some();
+            let Context { promised, round, .. } = self.process.context;
             let shown = self.process.conclude();
             if let Some(image) = self.image.take() {
                 explorer.record(image, shown.as_ref().ok().copied().flatten());
             }
             shown?;
-            if has_promised {
+            if promised.is_some() && round == 0 {
                 explorer.test_promise(self)?;
             }
             if depth > 0 && start != self.mark() {

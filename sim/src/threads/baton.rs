@@ -109,8 +109,8 @@ impl Seat {
         }
     }
 
-    /// Ends the turn, and returns in a later one, when the need is met.
-    pub(super) fn stand_by(&self, need: Need) {
+    /// Ends the turn, and returns in a later one, with the need as it had become by then.
+    pub(super) fn stand_by(&self, need: Need) -> Option<Need> {
         self.baton.table().board.busy.insert(self.thread, need);
         self.give_back();
         // A second panic would end the process.
@@ -120,7 +120,7 @@ impl Seat {
             }
             self.give_back();
         }
-        self.baton.table().board.busy.insert(self.thread, Need::Nothing);
+        self.baton.table().board.busy.insert(self.thread, Need::Nothing)
     }
 
     fn await_turn(&self) -> Order {

@@ -6,7 +6,9 @@ use std::time::Duration;
 use super::pause::Pause;
 use crate::{SyntaxError, Words};
 
-pub(super) const MAX_THREADS: usize = 64;
+const MAX_THREADS: usize = 64;
+/// Over thirty years. No case has enough such waits to overflow the clock.
+const MAX_WAIT_MILLISECONDS: u64 = 1_000_000_000_000;
 
 /// A thread's turn, or the passing of time. `C` is what a thread can be asked to do.
 ///
@@ -53,11 +55,17 @@ impl<C> Step<C> {
         parse_call: impl FnOnce(&mut Words<'_>) -> Result<C, SyntaxError>,
     ) -> Result<Self, SyntaxError> {
         if words.accept("wait") {
-            let milliseconds = take(words, "a time such as 60s or 1500ms", |word| {
-                let (number, unit) = word.split_at(word.find(|c: char| !c.is_ascii_digit())?);
-                let (_, scale) = [("s", 1000), ("ms", 1)].into_iter().find(|it| it.0 == unit)?;
-                number.parse::<u64>().ok()?.checked_mul(scale)
-            })?;
+            let milliseconds =
+                take(words, "a time such as 60s or 1500ms, up to 1000000000s", |word| {
+                    let (number, unit) = word.split_at(word.find(|c: char| !c.is_ascii_digit())?);
+                    let (_, scale) =
+                        [("s", 1000), ("ms", 1)].into_iter().find(|it| it.0 == unit)?;
+                    number
+                        .parse::<u64>()
+                        .ok()?
+                        .checked_mul(scale)
+                        .filter(|&it| it <= MAX_WAIT_MILLISECONDS)
+                })?;
             return Ok(Self(Move::Wait { milliseconds }));
         }
         let thread = take(words, "\"wait\" or a thread (c0 to c63)", |word| {
@@ -89,9 +97,10 @@ impl<C> Step<C> {
         Self(Move::Turn { thread, call, pause })
     }
 
-    /// Lets at least `time` pass.
+    /// Lets `time` pass, rounded up.
     pub(super) fn wait(time: Duration) -> Self {
-        let milliseconds = time.as_nanos().div_ceil(1_000_000).try_into().unwrap_or(u64::MAX);
+        let milliseconds =
+            time.as_nanos().div_ceil(1_000_000).min(MAX_WAIT_MILLISECONDS.into()) as u64;
         Self(Move::Wait { milliseconds })
     }
 }

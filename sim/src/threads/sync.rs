@@ -6,7 +6,8 @@ use std::ops::{Deref, DerefMut};
 use std::sync::{self, PoisonError};
 use std::time::Duration;
 
-use super::{current, hook};
+use super::current;
+use super::hook::{self, Condition, Lock};
 
 /// A lock around a `T`.
 #[derive(Debug, Default)]
@@ -39,7 +40,7 @@ impl<T> Mutex<T> {
 
     /// Blocks until this thread holds the lock.
     pub fn lock(&self) -> MutexGuard<'_, T> {
-        hook::lock(address(self), type_name::<T>(), false);
+        hook::lock(Lock(address(self)), type_name::<T>());
         MutexGuard { real: self.lock_really(), grant: Grant(self) }
     }
 
@@ -56,50 +57,57 @@ impl Condvar {
 
     /// Lets go of the lock until this thread is notified.
     pub fn wait<'a, T>(&self, guard: MutexGuard<'a, T>) -> MutexGuard<'a, T> {
-        self.sleep(guard, None)
+        self.sleep(guard, None).0
     }
 
-    /// As [`wait`](Self::wait), but for at most `limit`, which only a `wait` step uses up.
-    pub fn wait_at_most<'a, T>(
+    /// As [`wait`](Self::wait), but for at most `limit`, which only a `wait` step uses up. With the
+    /// guard comes true if the time ran out.
+    pub fn wait_timeout<'a, T>(
         &self,
         guard: MutexGuard<'a, T>,
         limit: Duration,
-    ) -> MutexGuard<'a, T> {
+    ) -> (MutexGuard<'a, T>, bool) {
         self.sleep(guard, Some(limit))
     }
 
     /// Wakes one waiting thread.
     pub fn notify_one(&self) {
-        hook::wake(address(self), 1);
+        hook::wake(Condition(address(self)), 1);
         self.0.notify_one();
     }
 
     /// Wakes all waiting threads.
     pub fn notify_all(&self) {
-        hook::wake(address(self), usize::MAX);
+        hook::wake(Condition(address(self)), usize::MAX);
         self.0.notify_all();
     }
 
-    fn sleep<'a, T>(&self, guard: MutexGuard<'a, T>, limit: Option<Duration>) -> MutexGuard<'a, T> {
+    fn sleep<'a, T>(
+        &self,
+        guard: MutexGuard<'a, T>,
+        limit: Option<Duration>,
+    ) -> (MutexGuard<'a, T>, bool) {
         let MutexGuard { real, grant } = guard;
-        let real = match (current(), limit) {
+        let (real, timed_out) = match (current(), limit) {
             (Some(_), _) => {
                 drop(real);
-                hook::wait(address(self), address(grant.0), limit);
-                grant.0.lock_really()
+                let timed_out = hook::wait(Condition(address(self)), Lock(address(grant.0)), limit);
+                (grant.0.lock_really(), timed_out)
             }
             (None, Some(limit)) => {
-                self.0.wait_timeout(real, limit).unwrap_or_else(PoisonError::into_inner).0
+                let waited =
+                    self.0.wait_timeout(real, limit).unwrap_or_else(PoisonError::into_inner);
+                (waited.0, waited.1.timed_out())
             }
-            (None, None) => self.0.wait(real).unwrap_or_else(PoisonError::into_inner),
+            (None, None) => (self.0.wait(real).unwrap_or_else(PoisonError::into_inner), false),
         };
-        MutexGuard { real, grant }
+        (MutexGuard { real, grant }, timed_out)
     }
 }
 
 impl<T> Drop for Grant<'_, T> {
     fn drop(&mut self) {
-        hook::unlock(address(self.0));
+        hook::unlock(Lock(address(self.0)));
     }
 }
 

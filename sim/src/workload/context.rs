@@ -24,14 +24,21 @@ pub struct Commit {
     version: Option<Version>,
 }
 
+/// That `version` is durable, by a commit that began when `since` was. Later ones are greater.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Promise {
+    pub(crate) version: Version,
+    pub(crate) since: Version,
+}
+
 /// The live model, and the record of what the subject has promised.
 #[derive(Clone, Debug)]
 pub struct Context<M> {
     pub(crate) model: M,
     pub(crate) history: History<M>,
     /// Acknowledged during this step. It binds only from the end, since crashes inside the step are
-    /// checked later. With it, the last promise from before that commit began.
-    pub(crate) promised: Option<(Version, Version)>,
+    /// checked later.
+    pub(crate) promised: Option<Promise>,
     pub(crate) digest: Digest,
     pub(crate) operations: u64,
     /// The round of the repeat under way, from 1. Zero outside any.
@@ -87,8 +94,9 @@ impl<M: Clone + PartialEq> Context<M> {
             self.history.accept();
         }
         if durability == Durability::Durable {
-            let durable = self.history.span().0;
-            self.promised = self.history.syncable().map(|it| (it, durable)).or(self.promised);
+            let since = self.history.span().0;
+            let promise = self.history.syncable().map(|version| Promise { version, since });
+            self.promised = promise.or(self.promised);
         }
         Ok(answer)
     }
@@ -115,13 +123,16 @@ impl<M: Clone + PartialEq> Context<M> {
 
     /// The commit has returned, or has been seen. Its state is the model, unless a later one's is
     /// already. It may be acknowledged again, once it has become durable.
+    ///
+    /// # Panics
+    /// If this copy of `commit` has not been attempted.
     pub fn acknowledge(&mut self, commit: Commit, durability: Durability) {
-        let Some(version) = commit.version else { return };
+        let version = commit.version.expect("a commit is attempted before it is acknowledged");
         if self.history.accept_version(version) {
             self.model = self.history.current().clone();
         }
         if durability == Durability::Durable && version > self.history.span().0 {
-            self.promised = self.promised.max(Some((version, commit.durable)));
+            self.promised = self.promised.max(Some(Promise { version, since: commit.durable }));
         }
     }
 

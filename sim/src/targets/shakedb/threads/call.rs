@@ -83,10 +83,6 @@ pub(in super::super) struct Row {
 }
 
 impl Call {
-    pub(super) fn is_in_transaction(self) -> bool {
-        matches!(self, Self::Begin | Self::On(..) | Self::Commit(_) | Self::Rollback)
-    }
-
     pub(super) fn syncs(self) -> bool {
         matches!(self, Self::Commit(_) | Self::Define(_) | Self::Close)
     }

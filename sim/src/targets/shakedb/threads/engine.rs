@@ -11,7 +11,8 @@ use shakedb::{
 use super::super::subject::{classify, require_sound};
 use super::call::{Access, Call, Definition, Row, Store, TABLES};
 use super::model::{Answer, Key, Outcome, Refusal, State, Table};
-use crate::threads::hook;
+use crate::run::beat;
+use crate::threads::hook::{self, Condition, Lock};
 use crate::{Durability, Result};
 
 pub(super) const LOCK_WAIT: Duration = Duration::from_secs(50);
@@ -23,6 +24,10 @@ const MAX_ROWS: usize = 1 << 22;
 pub(super) struct Reply {
     /// The connection's, unless the call ended it.
     pub(super) transaction: Option<Transaction>,
+    pub(super) returned: Returned,
+}
+
+pub(super) struct Returned {
     /// If the call began a transaction, the engine's count of commits just after that.
     pub(super) began_by: Option<u64>,
     pub(super) outcome: Result<Outcome>,
@@ -59,7 +64,7 @@ pub(super) fn call(db: Database, mut transaction: Option<Transaction>, call: Cal
         Call::Close => done(db.close()),
         Call::Check => require_sound(db.check()).map(|()| Ok(Answer::Done)),
     };
-    Reply { transaction, began_by, outcome }
+    Reply { transaction, returned: Returned { began_by, outcome } }
 }
 
 /// Reads everything. No call is under way.
@@ -121,6 +126,7 @@ fn access(transaction: &mut Transaction, table: &str, access: Access) -> shakedb
         }
         Access::Put { key, times, row } => {
             for key in key..key + times {
+                beat();
                 transaction.put(table, values(id(key), row))?;
             }
             Answer::Done
@@ -207,23 +213,23 @@ struct Scheduled;
 
 impl shakedb::sync::Scheduler for Scheduled {
     fn lock(&self, lock: usize, name: &'static str, shared: bool) {
-        hook::lock(lock, name, shared);
+        if shared { hook::lock_shared(Lock(lock), name) } else { hook::lock(Lock(lock), name) }
     }
 
     fn downgrade(&self, lock: usize) {
-        hook::downgrade(lock);
+        hook::downgrade(Lock(lock));
     }
 
     fn unlock(&self, lock: usize) {
-        hook::unlock(lock);
+        hook::unlock(Lock(lock));
     }
 
     fn wait(&self, lock: usize, limit: Option<Duration>) {
-        hook::wait(lock, lock, limit);
+        hook::wait(Condition(lock), Lock(lock), limit);
     }
 
     fn wake_all(&self, lock: usize) {
-        hook::wake(lock, usize::MAX);
+        hook::wake(Condition(lock), usize::MAX);
     }
 
     fn atomic(&self) {

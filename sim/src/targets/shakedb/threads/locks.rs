@@ -20,6 +20,10 @@ struct Claims {
 }
 
 impl Claims {
+    fn holds_any_in(&self, table: usize) -> bool {
+        self.held.iter().any(|name| name.table() == table)
+    }
+
     fn may_hold(&self, name: &Name) -> bool {
         self.held.contains(name) || self.wanted.contains(name)
     }
@@ -78,13 +82,12 @@ impl Locks {
         self.0.iter().find(|(_, claims)| holds(claims)).map(|(&connection, _)| connection)
     }
 
-    /// Whether `table` certainly has a lock in it, and whether it may have.
-    pub(super) fn any_on(&self, table: usize) -> (bool, bool) {
-        let holds = |claims: &Claims| claims.held.iter().any(|name| name.table() == table);
-        (
-            self.0.values().any(|claims| !claims.is_ending && holds(claims)),
-            self.0.values().any(|claims| holds(claims) || claims.writing == Some(table)),
-        )
+    pub(super) fn is_certainly_in_use(&self, table: usize) -> bool {
+        self.0.values().any(|claims| !claims.is_ending && claims.holds_any_in(table))
+    }
+
+    pub(super) fn may_be_in_use(&self, table: usize) -> bool {
+        self.0.values().any(|claims| claims.holds_any_in(table) || claims.writing == Some(table))
     }
 
     /// Those that `connection` may be waiting for.

@@ -1,11 +1,11 @@
 //! Follows every call from its start, through its turns, to its return, and holds it to snapshot
 //! isolation. An answer is right if it was right at some moment during the call.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use super::call::{Call, TABLES};
-use super::engine::LOCK_WAIT;
+use super::engine::{LOCK_WAIT, Returned};
 use super::locks::Locks;
 use super::model::{Answer, Outcome, Refusal, State};
 use super::order::{Effect, Name, Order};
@@ -20,8 +20,8 @@ pub(super) struct Flight {
     /// Its place in the order of commits, once it has one.
     pub(super) place: Option<usize>,
     commit: Commit,
-    /// The place on top of which it was last attempted.
-    attempted_on: Option<usize>,
+    /// The places that may have been the visible one during one of its turns.
+    in_view: BTreeSet<usize>,
     /// How things stood as it started.
     started: Start,
     /// Refusals that other connections' locks could have caused in one of its turns.
@@ -37,22 +37,24 @@ struct Start {
 
 pub(super) struct Referee {
     order: Order,
+    /// The engine's count of commits at place 0.
+    earlier_commits: u64,
     pub(super) locks: Locks,
     pub(super) flights: BTreeMap<usize, Flight>,
     snapshots: BTreeMap<usize, Snapshot>,
 }
 
 impl Referee {
-    pub(super) fn new(state: State) -> Self {
+    pub(super) fn new(state: State, earlier_commits: u64) -> Self {
         let (locks, flights, snapshots) = Default::default();
-        Self { order: Order::new(state), locks, flights, snapshots }
+        Self { order: Order::new(state), earlier_commits, locks, flights, snapshots }
     }
 
     pub(super) fn start(&mut self, connection: usize, call: Call, time: Duration, commit: Commit) {
         let Order { visible, defined, .. } = self.order;
         let started = Start { time, visible, last: self.order.last(), defined };
-        let flight =
-            Flight { call, place: None, commit, attempted_on: None, started, excuses: Vec::new() };
+        let (in_view, excuses) = Default::default();
+        let flight = Flight { call, place: None, commit, in_view, started, excuses };
         self.flights.insert(connection, flight);
         self.locks.start(connection, call);
     }
@@ -60,12 +62,13 @@ impl Referee {
     /// The connection has had a turn, during which no other moved.
     pub(super) fn note_turn(&mut self, connection: usize, now: Duration) {
         let Some(flight) = self.flights.get_mut(&connection) else { return };
+        flight.in_view.extend(self.order.visible..=self.order.last());
         let has_waited = now.saturating_sub(flight.started.time) >= LOCK_WAIT;
         let table = if let Call::Define(it) = flight.call { it.redefines() } else { None };
         let excuses = [
             (Refusal::Deadlock, self.locks.may_deadlock(connection)),
             (Refusal::Timeout, has_waited && self.locks.blockers(connection).next().is_some()),
-            (Refusal::InUse, table.is_some_and(|table| self.locks.any_on(table).1)),
+            (Refusal::InUse, table.is_some_and(|table| self.locks.may_be_in_use(table))),
         ];
         flight.excuses.extend(excuses.into_iter().filter_map(|(it, holds)| holds.then_some(it)));
     }
@@ -93,7 +96,9 @@ impl Referee {
                 }
                 durability
             }
-            Call::Define(it) if it.redefines().is_some_and(|table| self.locks.any_on(table).0) => {
+            Call::Define(it)
+                if it.redefines().is_some_and(|table| self.locks.is_certainly_in_use(table)) =>
+            {
                 return wrong("a table with uncommitted changes was redefined");
             }
             _ => Durability::Durable,
@@ -104,20 +109,17 @@ impl Referee {
         Ok(())
     }
 
-    /// The call has returned. If it began a transaction, `began_by` is the last place that the
-    /// snapshot can have. An outcome that is a failure is passed on.
+    /// The call has returned. An outcome that is a failure is passed on.
     pub(super) fn finish(
         &mut self,
         connection: usize,
-        began_by: Option<usize>,
-        outcome: Result<Outcome>,
+        Returned { began_by, outcome }: Returned,
         context: &mut Context<State>,
     ) -> Result<()> {
         let flight = self.flights.remove(&connection).expect("what returns has been started");
-        if let Some(newest) = began_by {
-            let places =
-                flight.started.visible..=newest.clamp(flight.started.visible, self.order.last());
-            self.snapshots.insert(connection, Snapshot::new(&self.order, places));
+        if let Some(count) = began_by {
+            let places = flight.in_view.range(..=(count - self.earlier_commits) as usize);
+            self.snapshots.insert(connection, Snapshot::new(&self.order, places.copied()));
         }
         let taken = outcome.and_then(|outcome| self.judge(connection, &flight, &outcome, context));
         if matches!(flight.call, Call::Commit(_) | Call::Rollback) {
@@ -233,9 +235,7 @@ impl Referee {
         context: &mut Context<State>,
     ) -> Commit {
         let flight = self.flights.get_mut(&connection).expect("only a call has an effect");
-        if flight.attempted_on.replace(self.order.last()) != Some(self.order.last()) {
-            context.attempt(&mut flight.commit, effect.state.clone());
-        }
+        context.attempt(&mut flight.commit, effect.state.clone());
         flight.commit
     }
 }

@@ -26,7 +26,7 @@ pub(super) struct Statement<'a> {
 }
 
 impl Snapshot {
-    pub(super) fn new(order: &Order, places: RangeInclusive<usize>) -> Self {
+    pub(super) fn new(order: &Order, places: impl Iterator<Item = usize>) -> Self {
         let views = places.map(|place| (place, order.state(place).clone())).collect();
         Self { views, changes: BTreeMap::new() }
     }

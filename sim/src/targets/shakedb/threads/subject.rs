@@ -8,7 +8,7 @@ use shakedb::{Database, Event, Transaction};
 use super::super::judge::same;
 use super::super::subject::{DIR, Tally, classify, require_sound};
 use super::call::{Access, Call};
-use super::engine::{self, LOCK_WAIT, Reply};
+use super::engine::{self, LOCK_WAIT, Reply, Returned};
 use super::model::{Outcome, State};
 use super::referee::Referee;
 use super::{Step, probe};
@@ -20,9 +20,8 @@ pub(in super::super) struct Subject {
     /// Those of the connections that are not in a call.
     transactions: BTreeMap<usize, Transaction>,
     db: Database,
-    /// Made at the first step after an open or a failure, when the state is known. With it, the
-    /// engine's count of commits at that moment.
-    referee: Option<(Referee, u64)>,
+    /// Made at the first step after an open or a failure, when the state is known.
+    referee: Option<Referee>,
     progress: BTreeMap<usize, Progress>,
     disk: Disk,
     probes: Probes,
@@ -68,9 +67,9 @@ impl Subject {
 
     pub(super) fn apply(&mut self, step: &Step, context: &mut Context<State>) -> Result<()> {
         let (before, now) = (self.readings(), self.threads.now());
-        let (referee, _) = self
+        let referee = self
             .referee
-            .get_or_insert_with(|| (Referee::new(context.model().clone()), before.commits));
+            .get_or_insert_with(|| Referee::new(context.model().clone(), before.commits));
         let reply = self.threads.perform(step, |connection, &call| {
             referee.start(connection, call, now, context.begin_commit());
             context.count_operations(call.rows());
@@ -80,9 +79,9 @@ impl Subject {
         });
         if let Some(connection) = step.thread().filter(|it| self.progress.contains_key(it)) {
             // Dropping a transaction here could wait for a lock that a paused thread holds.
-            let returned = reply.map(|Reply { transaction, began_by, outcome }| {
+            let returned = reply.map(|Reply { transaction, returned }| {
                 self.transactions.extend(transaction.map(|it| (connection, it)));
-                (began_by, outcome)
+                returned
             });
             self.follow(connection, before, returned, context)?;
         }
@@ -120,7 +119,7 @@ impl Subject {
         &mut self,
         connection: usize,
         before: Readings,
-        returned: Option<(Option<u64>, Result<Outcome>)>,
+        returned: Option<Returned>,
         context: &mut Context<State>,
     ) -> Result<()> {
         let (after, now) = (self.readings(), self.threads.now());
@@ -132,11 +131,12 @@ impl Subject {
             .or((after.commits != before.commits).then_some(after.checkpoints));
         progress.first_slept =
             progress.first_slept.or(self.threads.is_asleep(connection).then_some(now));
-        self.count_probes(connection, before, returned.as_ref().map(|(_, outcome)| outcome));
+        let outcome = returned.as_ref().map(|it| &it.outcome);
+        self.count_probes(connection, before, outcome);
 
-        let (referee, first_commit) = self.referee.as_mut().expect("a step has made one");
+        let referee = self.referee.as_mut().expect("a step has made one");
         referee.note_turn(connection, now);
-        let is_undone = returned.as_ref().is_some_and(|(_, outcome)| match outcome {
+        let is_undone = outcome.is_some_and(|outcome| match outcome {
             Ok(outcome) => outcome.is_err(),
             Err(error) => error.kind() == ErrorKind::Full,
         });
@@ -144,15 +144,16 @@ impl Subject {
             referee.note_writes(connection, context);
         }
         (before.commits..after.commits).try_for_each(|_| referee.place(connection, context))?;
-        let Some((began_by, outcome)) = returned else { return Ok(()) };
+        let Some(returned) = returned else { return Ok(()) };
         self.progress.remove(&connection);
-        outcome.iter().for_each(|it| context.answer(format!("{connection} {it:?}").as_bytes()));
-        let began_by = began_by.map(|count| (count - *first_commit) as usize);
-        referee.finish(connection, began_by, outcome, context)
+        if let Ok(outcome) = &returned.outcome {
+            context.answer(format!("{connection} {outcome:?}").as_bytes());
+        }
+        referee.finish(connection, returned, context)
     }
 
     fn count_probes(&self, connection: usize, before: Readings, outcome: Option<&Result<Outcome>>) {
-        let Some((referee, _)) = &self.referee else { return };
+        let Some(referee) = &self.referee else { return };
         let (call, own) = (referee.flights[&connection].call, &self.progress[&connection]);
         let others = || {
             let others = referee.flights.iter().filter(|(other, _)| **other != connection);
@@ -194,7 +195,7 @@ impl Subject {
 
     /// A lost wake-up or an unseen deadlock would otherwise end in a timeout, which looks innocent.
     fn require_reasons_to_sleep(&self) -> Result<()> {
-        let Some((Referee { locks, .. }, _)) = &self.referee else { return Ok(()) };
+        let Some(Referee { locks, .. }) = &self.referee else { return Ok(()) };
         let sleepers = self.progress.iter().filter(|(it, _)| self.threads.is_asleep(**it));
         let stranded =
             locks.stranded(sleepers.clone().map(|(&connection, _)| connection).collect());
