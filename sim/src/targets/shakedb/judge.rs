@@ -1,6 +1,7 @@
 //! Holds the answers of shakedb's building blocks to what their models say.
 
 use std::fmt::Debug;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 use shakedb::tablespace::Storage;
 use shakedown_model::{Forecast, Refusal};
@@ -46,16 +47,22 @@ pub(super) fn given_up() -> shakedb::Error {
     shakedb::Error::Invalid("the caller gave up".into())
 }
 
-/// Runs `steps` inside a `Storage::atomically` that then fails.
+/// Runs `steps` inside a `Storage::atomically` that then fails, or panics.
 pub(super) fn undo<T>(
     storage: &mut Storage,
+    by_panic: bool,
     steps: impl FnOnce(&mut Storage) -> Result<T>,
 ) -> Result<T> {
+    struct OnPurpose;
     let mut performed = None;
-    let undone = storage.atomically::<(), _>(|storage| {
+    let operation = |storage: &mut Storage| {
         performed = Some(steps(storage));
-        Err(given_up())
-    });
+        if by_panic { resume_unwind(Box::new(OnPurpose)) } else { Err(given_up()) }
+    };
+    let undone = match catch_unwind(AssertUnwindSafe(|| storage.atomically::<(), _>(operation))) {
+        Err(panic) if panic.is::<OnPurpose>() => Err(given_up()),
+        outcome => outcome.unwrap_or_else(|panic| resume_unwind(panic)),
+    };
     match undone {
         Ok(()) => Err(Error::mismatch("atomically", "an error", "success")),
         Err(error) => performed.unwrap_or_else(|| Err(classify(error))),

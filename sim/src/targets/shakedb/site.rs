@@ -19,14 +19,18 @@ pub(super) struct Site {
     pub(super) space: Option<&'static str>,
     pub(super) capacity_blocks: Option<u64>,
     pub(super) probes: Probes,
+    /// Whether an operation that is to be undone ends in a panic, rather than an error.
+    pub(super) undoes_by_panic: bool,
     block_bytes: u64,
 }
 
 impl Site {
-    /// Adds the setting that chooses the place.
+    /// Adds the settings that choose the place, and how operations are undone.
     pub(super) fn declare(profile: Profile) -> Profile {
         // 0 is a plain file and 1 a growing tablespace. More is a fixed size, in blocks.
-        profile.setting("space", &[0, 0, 0, 1, 1, 6, 9, 16, 40, 150])
+        profile
+            .setting("space", &[0, 0, 0, 1, 1, 6, 9, 16, 40, 150])
+            .setting("undo-by-panic", &[0, 0, 0, 1])
     }
 
     pub(super) fn capacity_blocks(options: &Options) -> Option<u64> {
@@ -51,7 +55,9 @@ impl Site {
         let get = if is_new { Storage::create_file } else { Storage::open_file };
         let (neighbour, file) = (get(storage, space, NEIGHBOUR)?, get(storage, space, FILE)?);
         let probes = Probes::clone(probes);
-        let site = Self { file, neighbour, space, capacity_blocks, probes, block_bytes };
+        let undoes_by_panic = options.get("undo-by-panic") == 1;
+        let site =
+            Self { file, neighbour, space, capacity_blocks, probes, undoes_by_panic, block_bytes };
         if is_new {
             create(storage, &site)?;
             // Otherwise an emptied store could not be told from one that a full disk cannot create.

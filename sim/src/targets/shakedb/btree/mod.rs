@@ -116,7 +116,9 @@ impl Workload for Trees {
             }
             Step::Undone(call) => {
                 let model = &mut context.model().clone();
-                undo(storage, |storage| Trial { storage, site, model, round }.call(call))?;
+                undo(storage, site.undoes_by_panic, |storage| {
+                    Trial { storage, site, model, round }.call(call)
+                })?;
             }
             Step::Checkpoint => context.flush(|| storage.checkpoint().map_err(classify))?,
             Step::Check => self.compare(context.model(), &self.read_back(subject)?)?,

@@ -8,7 +8,7 @@
 use std::fmt;
 
 use arbitrary::Unstructured;
-use shakedown_model::chunks::{Field, Kind};
+use shakedown_model::chunks::{Field, Kind, largest_row_bytes};
 
 use super::super::mix::{self, Sizes};
 use super::super::records::{Call, Calls, Value, stages, sweep};
@@ -38,7 +38,12 @@ impl Step {
     ) -> arbitrary::Result<Vec<Self>> {
         let most_fields = *u.choose(&[0, 0, 2, 4, 4, 9, MAX_FIELDS])?;
         let fields = (0..u.int_in_range(most_fields.min(1)..=most_fields)?).map(|_| field(u));
-        let fields = fields.collect::<arbitrary::Result<Vec<_>>>()?;
+        let mut fields = fields.collect::<arbitrary::Result<Vec<_>>>()?;
+        match u.choose_index(6)? {
+            0 => fill_to_a_limit(u, &mut fields)?,
+            1 => fields.iter_mut().filter(|it| !it.key).for_each(|it| it.kind = Kind::Blob),
+            _ => {}
+        }
         let (mut calls, mut sizes) = (Calls::new(u, 1000)?, Sizes::new(u, chunk_bytes, 4)?);
         let nulls = *u.choose(&[100, 8, 2])?;
         let mut steps = mix::steps(u, |u| {
@@ -50,8 +55,11 @@ impl Step {
                 if fields.is_empty() || one_in(u, 50)? {
                     return sizes.blob(u, times).map(Value::Bytes);
                 }
+                let is_longest = times == 1 && one_in(u, 12)?;
                 let values = fields.iter().map(|field| {
                     let len = match field.kind {
+                        Kind::Variable(most) if is_longest => most,
+                        Kind::Fixed(width) if is_longest => width.into(),
                         _ if field.nullable && one_in(u, nulls)? => return Ok(None),
                         Kind::Fixed(width) => width.into(),
                         Kind::Variable(most) if times == 1 && one_in(u, 12)? => most,
@@ -146,6 +154,16 @@ fn field(u: &mut Unstructured<'_>) -> arbitrary::Result<Field> {
     };
     let key = one_in(u, if kind == Kind::Blob { 50 } else { 4 })?;
     Ok(Field { kind, key, nullable: !one_in(u, 3)? })
+}
+
+/// Adds a field that brings the longest row to about where its length takes one more byte.
+fn fill_to_a_limit(u: &mut Unstructured<'_>, fields: &mut Vec<Field>) -> arbitrary::Result<()> {
+    fields.truncate(MAX_FIELDS - 1);
+    let limit: u64 = *u.choose(&[1 << 7, 1 << 7, 1 << 8, 1 << 14])?;
+    let room = (limit + 2).checked_sub(largest_row_bytes(fields) + u.int_in_range(0..=6)?);
+    let kind = room.map(|bytes| Kind::Variable(bytes as u32));
+    fields.extend(kind.map(|kind| Field { kind, key: false, nullable: true }));
+    Ok(())
 }
 
 fn parse_field(words: &mut Words<'_>) -> Result<Field, SyntaxError> {

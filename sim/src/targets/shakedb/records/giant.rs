@@ -128,6 +128,12 @@ pub(super) fn stored(
             1 | 2 => Action::Step(Step::Checkpoint),
             _ => Action::Step(Step::Check),
         });
+        // Whatever compaction gives back goes to another file, and the deletes must still work.
+        if stage == 0 && has_holes && !is_free && one_in(u, 2)? {
+            let greed = [1, 2, 3, 4, 6, 8, 12, 16, 24].map(|blocks| Step::Neighbour { blocks });
+            let steps = [Step::Compact { failing_at: None }].into_iter().chain(greed);
+            actions.extend(steps.map(Action::Step));
+        }
         actions.extend((stage == 3).then_some(Action::Step(Step::Check)));
     }
     Ok(actions)

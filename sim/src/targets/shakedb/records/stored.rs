@@ -141,7 +141,7 @@ impl<S: StoredStore> Workload for Stored<S> {
             Step::Undone(call) => {
                 let Subject { storage, store, site, .. } = subject;
                 let model = &mut context.model().clone();
-                let ids = undo(storage, |storage| {
+                let ids = undo(storage, site.undoes_by_panic, |storage| {
                     perform(&mut Trial { storage, store, site, model }, call, round)
                 })?;
                 account(context, &ids);

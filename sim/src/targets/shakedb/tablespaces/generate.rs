@@ -147,7 +147,7 @@ impl Generator {
             Kind::Open => Call::Open(self.file(u)?),
             Kind::Close => Call::Close(self.file(u)?),
             Kind::Remove if one_in(u, self.misuse)? => Call::Remove(self.file(u)?),
-            Kind::Remove => return self.file(u).map(|path| self.close_and_remove(path).into()),
+            Kind::Remove => return self.remove(u),
             Kind::Read => {
                 let offset = if one_in(u, 20)? { u64::MAX } else { self.size(u)?.into() };
                 Call::Read { path: self.file(u)?, offset, len: self.size(u)? }
@@ -201,6 +201,19 @@ impl Generator {
             self.files.insert(path.clone());
         }
         Ok(Call::Create(path))
+    }
+
+    /// Now and then the name is taken again at once, perhaps in the other case.
+    fn remove(&mut self, u: &mut Unstructured<'_>) -> Result<Vec<Call>> {
+        let mut path = self.file(u)?;
+        let mut calls = Vec::from(self.close_and_remove(path.clone()));
+        if one_in(u, 4)? {
+            path.name =
+                if one_in(u, 2)? { path.name.to_uppercase() } else { path.name.to_lowercase() };
+            self.files.insert(path.clone());
+            calls.push(Call::Create(path));
+        }
+        Ok(calls)
     }
 
     fn close_and_remove(&mut self, path: Path) -> [Call; 2] {

@@ -118,8 +118,13 @@ impl Generator<'_, '_> {
             self.lock_a_row(0, table)?;
             self.push(Step::On(0, Action::Commit(Durability::Unsynced)));
         }
+        // What it does elsewhere stands.
+        let other = self.table()?.filter(|other| other.name != table.name);
+        if let Some(other) = &other {
+            self.lock_a_row(0, other)?;
+        }
         let (insert, point) = (self.writes(Kind::Insert, table)?, || "p0".to_owned());
-        let by_savepoint = self.one_in(3)?;
+        let by_savepoint = self.one_in(if other.is_some() { 2 } else { 3 })?;
         if by_savepoint {
             self.push(Step::On(0, Action::Savepoint(point())));
         }
@@ -129,6 +134,11 @@ impl Generator<'_, '_> {
             Writes { verb: Verb::Delete, cells: key_of(table, &stored.cells), ..stored.clone() };
         let undo = if by_savepoint { Action::RollbackTo(point()) } else { Action::Write(delete) };
         self.push(Step::On(0, undo));
+        // The table is free again, and nothing of the transaction may be left in it.
+        if by_savepoint && self.one_in(2)? {
+            let alteration = self.alteration(table)?;
+            self.alter(alteration);
+        }
         self.end(0)
     }
 

@@ -20,7 +20,7 @@ pub(super) use self::giant::giant;
 use self::mix::{Kind, Mix, Role};
 use super::convert::NESTED_PAIR;
 use super::state::State;
-use super::step::{Alteration, Step, Writes};
+use super::step::{Action, Alteration, Step, Writes};
 use crate::Durability;
 use crate::draw::one_in;
 
@@ -154,8 +154,8 @@ impl<'a, 'b> Generator<'a, 'b> {
         let pair = self.any_name(initial)?;
         if !self.state.pairs.contains_key(&pair) || self.one_in(3)? {
             // Rows that have come and gone leave the rest out of order.
-            for _ in 0..self.pick(&[0, 0, 3])? {
-                self.churn(table)?;
+            if self.one_in(2)? {
+                self.scramble(table)?;
             }
             self.extract(table, &pair)?;
         }
@@ -177,7 +177,26 @@ impl<'a, 'b> Generator<'a, 'b> {
             .insert(name.clone(), self.written.get(&from.name).cloned().unwrap_or_default());
         self.end(0)?;
         self.alter(Alteration::Import { pair, table: name.clone(), tablespace });
-        self.churn(&Definition { name, ..from })
+        let table = Definition { name, ..from };
+        self.write_as(Kind::Insert, &table)?;
+        self.churn(&table)
+    }
+
+    /// Has a new row take the place of an old one, which is then stored ahead of older rows.
+    fn scramble(&mut self, table: &Definition) -> Result<()> {
+        use Kind::{Delete, Insert};
+        for kinds in [&[Insert, Insert, Insert][..], &[Delete, Delete], &[Insert]] {
+            kinds.iter().try_for_each(|&kind| self.write_as(kind, table))?;
+            self.push(Step::On(0, Action::Commit(Durability::Unsynced)));
+        }
+        Ok(())
+    }
+
+    fn write_as(&mut self, kind: Kind, table: &Definition) -> Result<()> {
+        self.acting = (0, Role::Any);
+        let writes = Writes { times: 1, stride: 1, ..self.writes(kind, table)? };
+        self.push(Step::On(0, Action::Write(writes)));
+        Ok(())
     }
 
     /// A few writes in a transaction of their own.

@@ -122,6 +122,12 @@ impl Generator<'_, '_> {
             Some(fresh) => i128::from(fresh) % most,
             // The highest id leaves no more to generate, so it must be rare.
             None if field.auto_increment && !self.one_in(12)? => self.pick(&pool[..8])?,
+            // Bytes that mean something to the encoding of a text beside it.
+            None if self.composes()? && self.one_in(2)? => {
+                let bytes: Vec<u8> = word(self.u, &[0, 1, b' ', b' ', 0xff])?;
+                let digits = bytes.into_iter().take((most - least).ilog2() as usize / 8 + 1);
+                digits.fold(0, |int, byte| int << 8 | i128::from(byte))
+            }
             None if self.composes()? => {
                 let power = 1 << self.u.int_in_range(0..=most.ilog2())?;
                 self.pick(&[power, -power])? + self.u.int_in_range(-1..=1)?
@@ -136,6 +142,10 @@ impl Generator<'_, '_> {
             true => word(self.u, &self.mix.alphabet.characters)?,
             false => self.pooled(TEXTS)?.into(),
         };
+        // Text in one encoding that would pass for another.
+        if !text.is_ascii() && self.one_in(6)? {
+            text = text.bytes().map(char::from).collect();
+        }
         if length > 8 && self.mix.long_bytes > 0 && self.one_in(6)? {
             text += &self.run()?;
         }
