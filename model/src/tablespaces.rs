@@ -81,6 +81,8 @@ pub fn entry_of(space: &str) -> String {
 
 /// Whether a file or a tablespace may be called this.
 pub fn is_valid_name(name: &str) -> bool {
+    // The file system may ignore case.
+    let name = &*name.to_ascii_lowercase();
     (1..=MAX_NAME_BYTES).contains(&name.len())
         && name.chars().all(|c| c.is_ascii_alphanumeric() || "_-.".contains(c))
         && !name.starts_with('.')
