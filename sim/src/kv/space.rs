@@ -14,6 +14,8 @@ use crate::{Blob, Context, Disk, Durability, Environment, Error, Probes, Result}
 const LEAST_WARM_UP_ROUNDS: u64 = 16;
 /// Rows too small to get through the warm-up in this many rounds are not judged.
 const MOST_WARM_UP_ROUNDS: u64 = 128;
+/// The highest size so far may creep up by one part in so many, as pieces fall a little differently.
+const CREEP: u64 = 128;
 /// What compaction may add for its own bookkeeping, beside an eighth.
 const SLACK_BYTES: u64 = 64 << 10;
 
@@ -69,7 +71,7 @@ pub(super) fn rounds(warm_up_bytes: u64, series: &Series, value: &Blob) -> u64 {
 
 impl<E: Engine> Subject<E> {
     /// Overwrites the same rows for eight times as long as the warm-up. Files that reach a new
-    /// size both in the second quarter of that and in the second half are not levelling off.
+    /// size in the second quarter of that, and clearly pass it in the second half, are not levelling off.
     pub(super) fn overwrite_steadily(
         &mut self,
         context: &mut Context<Tables>,
@@ -100,7 +102,8 @@ impl<E: Engine> Subject<E> {
             return Ok(());
         }
         self.probes.hit(probe::STEADY_OVERWRITING);
-        if !peaks[1..].is_sorted_by(|earlier, later| earlier < later) {
+        let [_, quarter, half, all] = peaks[..] else { unreachable!("a multiple of eight rounds") };
+        if quarter == half || all - half <= half / CREEP {
             return Ok(());
         }
         let actual =
