@@ -37,6 +37,16 @@ impl<W: Workload> Plan<'_, W> {
             self.probes.hit(if kept { probe::UNCERTAIN_KEPT } else { probe::UNCERTAIN_LOST });
         }
         if settled {
+            // Later commits that changed only what is volatile have stored nothing, so rot may still
+            // cost the last one that did.
+            let displaced = history.displaced().last().map(|(version, _)| version);
+            if let Some(since) = displaced.filter(|_| self.profile.rot_may_cost_last_commit)
+                && version > oldest
+                && self.shows_last_durable(context, contents)?
+            {
+                context.history.observe(version);
+                context.history.acknowledge_since(version, since);
+            }
             context.history.settle(version);
         } else {
             context.history.observe(version);
@@ -68,6 +78,17 @@ impl<W: Workload> Plan<'_, W> {
     ) -> Result<(), Halt> {
         self.compare(model, contents)?
             .map_err(|difference| Finding::wrong_contents("at the end", 1, difference))
+    }
+
+    fn shows_last_durable(
+        &self,
+        context: &Context<W::Model>,
+        contents: &W::Contents,
+    ) -> Result<bool, Halt> {
+        let (_, state) = context.history.after_crash().last().expect("a history is never empty");
+        let mut state = state.clone();
+        self.workload.forget_volatile(&mut state);
+        Ok(self.compare(&state, contents)?.is_ok())
     }
 
     /// The first of `states` that has these contents. `ruled_out` is the difference from one
