@@ -28,8 +28,14 @@ struct Progress {
 
 impl Counter {
     fn open(disk: &Disk, hasty: bool) -> io::Result<Self> {
-        let (file, mut bytes) = (disk.open_or_create("count")?, [0; 8]);
-        file.set_len(8)?;
+        if !disk.exists("count")? {
+            let file = disk.create("new")?;
+            file.write_all_at(&[0; 8], 0)?;
+            file.sync()?;
+            disk.rename("new", "count")?;
+        }
+        // A killed process may have left a name or a count that is only in the cache.
+        let (file, mut bytes) = (disk.open("count")?, [0; 8]);
         file.sync()?;
         disk.sync_dir("")?;
         file.read_exact_at(&mut bytes, 0)?;
