@@ -1,5 +1,6 @@
 //! The lock table, the snapshot registry and group commit under loom, which models memory ordering
 //! too. `ci/loom` runs them.
+#![expect(clippy::disallowed_types, reason = "a flag outlives the runs of loom")]
 
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
