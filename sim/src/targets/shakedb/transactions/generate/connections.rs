@@ -102,6 +102,28 @@ impl Generator<'_, '_> {
         Ok(())
     }
 
+    /// One row comes and goes, with a snapshot opened between each two commits. The snapshots then
+    /// end in some order, and after each the others are read again.
+    pub(super) fn generations(&mut self, table: &Definition) -> Result<()> {
+        let Some(row) = self.lock_a_row(0, table)? else { return Ok(()) };
+        let delete = Writes::one(&table.name, Verb::Delete, key_of(table, &row.cells));
+        let (put, mut readers) = (Writes { verb: Verb::Put, ..row }, vec![1, 2, 3]);
+        let commit = Step::On(0, Action::Commit(Durability::Unsynced));
+        self.push(commit.clone());
+        for (&reader, write) in readers.iter().zip([&delete, &put, &delete]) {
+            self.push(Step::On(reader, Action::Rollback));
+            self.push(Step::On(reader, Action::Begin { max_locks: None }));
+            self.push(Step::On(0, Action::Write(write.clone())));
+            self.push(commit.clone());
+        }
+        while !readers.is_empty() {
+            readers.iter().for_each(|&reader| self.push(Step::On(reader, Action::Reread)));
+            let ending = readers.remove(self.u.choose_index(readers.len())?);
+            self.push(Step::On(ending, Action::Rollback));
+        }
+        Ok(())
+    }
+
     /// Gives `row` another primary key, and returns its insert.
     fn rekeyed(&mut self, table: &Definition, row: &mut Writes) -> Result<Writes> {
         let key = key_of(table, &row.cells);

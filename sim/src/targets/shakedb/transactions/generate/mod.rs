@@ -91,6 +91,7 @@ impl<'a, 'b> Generator<'a, 'b> {
             };
             let kind = *self.u.choose(&self.mix.kinds)?;
             match kind {
+                Kind::Contend if self.one_in(8)? => self.generations(&table)?,
                 Kind::Contend if self.one_in(3)? => self.hand_over(&table)?,
                 Kind::Contend => self.contend(&table)?,
                 Kind::Futile => self.futile(&table)?,

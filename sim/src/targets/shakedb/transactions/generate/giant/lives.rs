@@ -40,7 +40,11 @@ impl Generator<'_, '_> {
     }
 
     /// A few commits, perhaps a reader or a writer that stays, and then one thing again and again.
-    pub(super) fn long_life(&mut self, size: Size) -> Result<Vec<case::Action<Step>>> {
+    pub(super) fn long_life(
+        &mut self,
+        size: Size,
+        only_checkpoints: bool,
+    ) -> Result<Vec<case::Action<Step>>> {
         let table = self.giant_table(if size == Size::Huge { 1 } else { 3 }, None)?;
         let mut put = |key| Ok(Writes { verb: Verb::Put, ..self.series(&table, key, 1, 1)? });
         let [hot, cold, kept, again] = [put(1)?, put(2)?, put(3)?, put(1)?];
@@ -65,9 +69,7 @@ impl Generator<'_, '_> {
             vec![on(write(&hot))],
             commit.clone(),
             vec![on(Action::Savepoint(point())), on(write(&hot)), on(Action::RollbackTo(point()))],
-            vec![checkpoint.clone()],
-            vec![checkpoint.clone()],
-            [commit.clone(), vec![checkpoint]].concat(),
+            [commit.clone(), vec![checkpoint.clone()]].concat(),
             vec![on(write(&hot)), on(Action::Commit(Durability::Unsynced))],
             [commit, vec![on(write(&deleted(&hot))), on(COMMIT)]].concat(),
             [Alteration::CreateTable(other), Alteration::DropTable("t1".into())]
@@ -81,6 +83,7 @@ impl Generator<'_, '_> {
             .into(),
         ];
         let body = self.pick(&bodies[..if size == Size::Huge { 3 } else { bodies.len() }])?;
+        let body = if only_checkpoints { vec![checkpoint] } else { body };
         let mut body: Vec<_> = body.into_iter().map(case::Action::Step).collect();
         body.extend((size == Size::Large && self.one_in(12)?).then_some(case::Action::Open));
         let mut actions: Vec<_> = self.steps.drain(..).map(case::Action::Step).collect();

@@ -42,7 +42,9 @@ pub(in super::super) fn giant(
     let count = size.count(generator.u)?;
     let just_past = size.bound() + count % 64 + 2;
     match (size, turn) {
-        (Size::Huge, 1) | (Size::Large, 1 | 4 | 8 | 11 | 13) => return generator.long_life(size),
+        // The count of checkpoints is the one that stored bytes depend on, so it has turns of its own.
+        (Size::Large, 1 | 8) => return generator.long_life(size, true),
+        (Size::Huge, 1) | (Size::Large, 4 | 11 | 13) => return generator.long_life(size, false),
         (Size::Huge, _) | (_, 0 | 7) => generator.rows(count, size)?,
         (_, 14..=16) => generator.sweep(3 * cycle + turn - 14)?,
         (_, 2 | 9) => generator.until_full()?,
