@@ -64,8 +64,9 @@ pub(crate) struct Pager {
     /// The number of the current operation, and how it found the pages that it has changed.
     operation: u64,
     undo: BTreeMap<PageKey, Before>,
-    /// Whether the cache may outgrow its limit when the disk is full.
-    pub(crate) may_overshoot: bool,
+    /// While the log is replayed, the cache may outgrow its limit when the disk is full. And a
+    /// failed operation fails the open, so no page is copied in order to undo one.
+    pub(crate) is_replaying: bool,
     /// Why each file that a read-only pager goes without could not be opened.
     pub(crate) left_out: Vec<Damage>,
 }
@@ -136,7 +137,7 @@ impl Pager {
         debug_assert!(key.page < self.meta(key.file).pages, "{key:?} is past the end");
         if self.cache.needs_tidying() {
             match self.make_room() {
-                Err(Error::DiskFull { .. }) if self.may_overshoot => {}
+                Err(Error::DiskFull { .. }) if self.is_replaying => {}
                 other => other?,
             }
         }

@@ -198,7 +198,7 @@ impl Pager {
             phase,
             operation: 1,
             undo: Default::default(),
-            may_overshoot: false,
+            is_replaying: false,
             left_out: Vec::new(),
         }
     }

@@ -72,7 +72,7 @@ impl Pager {
             let key = frame.key;
             self.remember(key, |pager| {
                 let frame = &pager.cache[position];
-                frame.dirty.then(|| frame.bytes.clone())
+                (frame.dirty && !pager.is_replaying).then(|| frame.bytes.clone())
             });
         }
     }

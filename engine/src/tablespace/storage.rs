@@ -131,7 +131,7 @@ impl Storage {
         if self.operation != Operation::None {
             return steps(self).inspect_err(|_| self.operation = Operation::Doomed);
         }
-        if !self.pager.may_overshoot {
+        if !self.pager.is_replaying {
             self.pager.settle()?;
         }
         self.pager.assert_at_rest();

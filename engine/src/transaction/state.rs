@@ -66,7 +66,7 @@ impl State {
     fn recover(&mut self) -> Result<()> {
         let Self { storage, catalog, log, .. } = self;
         storage.recover(false)?;
-        storage.pager.may_overshoot = true;
+        storage.pager.is_replaying = true;
         let mut first = true;
         log.read(|payload| {
             let Some(changes) = Redo::parse_for(payload, |id| catalog.user_schema(id)) else {
@@ -81,7 +81,7 @@ impl State {
             storage.counters().count(Event::CommitReplayed);
             Ok(Some(()))
         })?;
-        storage.pager.may_overshoot = false;
+        storage.pager.is_replaying = false;
         for table in catalog.user_tables() {
             table.info.last_id.store(table.committed_id, Relaxed);
             table.info.last_row_number.store(table.highest_row_number(storage)?, Relaxed);
