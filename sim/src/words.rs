@@ -23,12 +23,17 @@ impl SyntaxError {
 #[derive(Clone, Debug)]
 pub struct Words<'a> {
     pub(crate) rest: &'a str,
+    /// The first word of the rest, which a parser compares with many keywords.
+    next: &'a str,
+    after_next: &'a str,
 }
 
 impl<'a> Words<'a> {
     /// The words of `line`.
     pub fn new(line: &'a str) -> Self {
-        Self { rest: line }
+        let trimmed = line.trim_start();
+        let (next, after_next) = trimmed.split_at(word_len(trimmed));
+        Self { rest: line, next, after_next }
     }
 
     /// Whether only spaces and a comment are left.
@@ -38,11 +43,9 @@ impl<'a> Words<'a> {
 
     /// Takes the next word if it is `keyword`.
     pub fn accept(&mut self, keyword: &str) -> bool {
-        self.rest = self.rest.trim_start();
-        let start = self.rest.get(..keyword.len()).filter(|it| it.eq_ignore_ascii_case(keyword));
-        let found = start.is_some() && self.peek().len() == keyword.len();
+        let found = self.next.eq_ignore_ascii_case(keyword);
         if found {
-            self.rest = &self.rest[keyword.len()..];
+            self.advance();
         }
         found
     }
@@ -59,10 +62,16 @@ impl<'a> Words<'a> {
 
     /// Takes one of several keywords, and returns the value beside it.
     pub fn choice<T: Clone>(&mut self, choices: &[(&str, T)]) -> Result<T, SyntaxError> {
-        let chosen = choices.iter().find(|(keyword, _)| self.accept(keyword));
-        chosen.map(|(_, value)| value.clone()).ok_or_else(|| {
-            let keywords: Vec<_> =
-                choices.iter().map(|(keyword, _)| format!("{keyword:?}")).collect();
+        self.one_of(choices.iter().map(|(keyword, value)| (*keyword, value))).cloned()
+    }
+
+    pub(crate) fn one_of<'k, T>(
+        &mut self,
+        choices: impl Iterator<Item = (&'k str, T)> + Clone,
+    ) -> Result<T, SyntaxError> {
+        let chosen = choices.clone().find(|(keyword, _)| self.accept(keyword));
+        chosen.map(|(_, value)| value).ok_or_else(|| {
+            let keywords: Vec<_> = choices.map(|(keyword, _)| format!("{keyword:?}")).collect();
             self.unexpected(&if keywords.is_empty() {
                 "nothing more".to_owned()
             } else {
@@ -105,20 +114,22 @@ impl<'a> Words<'a> {
     }
 
     pub(crate) fn peek(&self) -> &'a str {
-        let rest = self.rest.trim_start();
-        let in_word = |c: char| c.is_alphanumeric() || c == '-' || c == '_';
-        let len = match rest.chars().next() {
-            None | Some('#') => 0,
-            Some(first) if in_word(first) => rest.find(|c| !in_word(c)).unwrap_or(rest.len()),
-            Some(_) if rest.starts_with("..") => 2,
-            Some(first) => first.len_utf8(),
-        };
-        &rest[..len]
+        self.next
     }
 
     fn advance(&mut self) -> &'a str {
-        let word = self.peek();
-        self.rest = &self.rest.trim_start()[word.len()..];
-        word
+        std::mem::replace(self, Self::new(self.after_next)).next
+    }
+}
+
+fn word_len(text: &str) -> usize {
+    let in_word = |c: char| c.is_alphanumeric() || c == '-' || c == '_';
+    let plain = text.bytes().take_while(|&byte| byte.is_ascii() && in_word(byte.into())).count();
+    let len = plain + text[plain..].find(|c| !in_word(c)).unwrap_or(text.len() - plain);
+    match text.chars().next() {
+        _ if len > 0 => len,
+        None | Some('#') => 0,
+        Some(_) if text.starts_with("..") => 2,
+        Some(first) => first.len_utf8(),
     }
 }

@@ -53,6 +53,7 @@ impl Blob {
     /// The bytes.
     pub fn to_vec(&self) -> Vec<u8> {
         let mut bytes = Vec::with_capacity(self.len() + 8);
+        bytes.resize(self.fill_len.next_multiple_of(8) as usize, 0);
         // SplitMix64, written out because stored cases depend on these exact bytes.
         let word = |index: u64| match self.seed {
             0 => 0,
@@ -64,8 +65,8 @@ impl Blob {
                 z ^ z >> 31
             }
         };
-        (0..u64::from(self.fill_len).div_ceil(8))
-            .for_each(|index| bytes.extend(word(index).to_le_bytes()));
+        let places = bytes.as_chunks_mut().0.iter_mut();
+        places.zip(0..).for_each(|(place, index)| *place = word(index).to_le_bytes());
         bytes.truncate(self.fill_len as usize);
         bytes.extend_from_slice(&self.tail);
         bytes
@@ -140,7 +141,7 @@ fn quoted(words: &mut Words<'_>) -> Result<Vec<u8>, SyntaxError> {
                 return Err(SyntaxError::new("quoted text is not UTF-8; save the file as UTF-8"));
             }
             [b'"', after @ ..] => {
-                words.rest = &words.rest[words.rest.len() - after.len()..];
+                *words = Words::new(&words.rest[words.rest.len() - after.len()..]);
                 return Ok(bytes);
             }
             [b'\\', b'x', high, low, ..] => (hex_byte(&[*high, *low]).ok_or_else(bad_escape)?, 4),

@@ -24,7 +24,7 @@ fn named<T: Copy>(
     all: &[T],
     name: fn(T) -> &'static str,
 ) -> Result<T, SyntaxError> {
-    words.choice(&all.iter().map(|&one| (name(one), one)).collect::<Vec<_>>())
+    words.one_of(all.iter().map(|&one| (name(one), one)))
 }
 
 impl Step {
