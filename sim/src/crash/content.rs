@@ -14,9 +14,10 @@ pub(crate) const SECTOR: u64 = 512;
 const BLOCK: usize = 4096;
 const FANOUT: usize = 32;
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 struct Block {
-    bytes: [u8; BLOCK],
+    /// Its first bytes. The rest are zeros, as most of a log's are if each record starts a block.
+    bytes: Vec<u8>,
     hash: OnceLock<u64>,
 }
 
@@ -34,16 +35,17 @@ pub(crate) struct Content {
 
 /// One range of a file as it once was. It shares only whole blocks, so that the file can go on
 /// changing in place.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(super) struct Excerpt {
     /// The number of the block that the first piece is of.
     first: usize,
     pieces: Vec<Piece>,
 }
 
+/// Either may leave out zeros at its end.
 #[derive(Clone)]
 enum Piece {
-    Whole(Arc<Block>),
+    Whole(Option<Arc<Block>>),
     Part { from: usize, bytes: Box<[u8]> },
 }
 
@@ -75,12 +77,24 @@ fn combine(hashes: impl Iterator<Item = u64>) -> u64 {
     digest.value()
 }
 
+fn without_last_zeros(bytes: &[u8]) -> &[u8] {
+    let words =
+        bytes.as_rchunks::<32>().1.iter().rev().take_while(|word| **word == [0; 32]).count();
+    let rest = &bytes[..bytes.len() - 32 * words];
+    &rest[..rest.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1)]
+}
+
 impl Block {
+    /// As much of `within` as is stored.
+    fn stored(&self, within: Range<usize>) -> &[u8] {
+        &self.bytes[within.start.min(self.bytes.len())..within.end.min(self.bytes.len())]
+    }
+
     fn hash(&self) -> u64 {
-        let compute = || {
-            if self.bytes == [0; BLOCK] { 0 } else { Digest::default().bytes(&self.bytes).value() }
-        };
-        *self.hash.get_or_init(compute)
+        *self.hash.get_or_init(|| match without_last_zeros(&self.bytes) {
+            [] => 0,
+            bytes => Digest::default().bytes(bytes).value(),
+        })
     }
 }
 
@@ -101,10 +115,9 @@ impl Content {
     pub(crate) fn read(&self, offset: u64, mut out: &mut [u8]) {
         for (number, within) in blocks_of(offset..offset + out.len() as u64) {
             let (head, rest) = out.split_at_mut(within.len());
-            match self.block(number) {
-                Some(block) => head.copy_from_slice(&block.bytes[within]),
-                None => head.fill(0),
-            }
+            let stored = self.block(number).map_or(&[][..], |block| block.stored(within));
+            head[..stored.len()].copy_from_slice(stored);
+            head[stored.len()..].fill(0);
             out = rest;
         }
     }
@@ -113,13 +126,9 @@ impl Content {
         let end = offset + data.len() as u64;
         for (number, within) in blocks_of(offset..end) {
             let (head, rest) = data.split_at(within.len());
-            match <[u8; BLOCK]>::try_from(head) {
-                // Every unsynced version of a page is kept, and most of each is as it was.
-                Ok(bytes) if self.block(number).is_some_and(|block| block.bytes == bytes) => {}
-                Ok(bytes) => {
-                    *self.slot(number) = Some(Arc::new(Block { bytes, hash: OnceLock::new() }))
-                }
-                Err(_) => self.bytes_mut(number)[within].copy_from_slice(head),
+            match within.len() {
+                BLOCK => self.replace(number, without_last_zeros(head)),
+                _ => self.patch(number, within, head),
             }
             data = rest;
         }
@@ -129,9 +138,11 @@ impl Content {
     pub(super) fn excerpt(&self, range: Range<u64>) -> Excerpt {
         let first = (range.start / BLOCK as u64) as usize;
         let piece = |(number, within): (usize, Range<usize>)| match self.block(number) {
-            Some(block) if within.len() == BLOCK => Piece::Whole(block.clone()),
-            Some(block) => Piece::Part { from: within.start, bytes: block.bytes[within].into() },
-            None => Piece::Part { from: within.start, bytes: vec![0; within.len()].into() },
+            block if within.len() == BLOCK => Piece::Whole(block.cloned()),
+            block => {
+                let (from, bytes) = (within.start, block.map_or(&[][..], |it| it.stored(within)));
+                Piece::Part { from, bytes: bytes.into() }
+            }
         };
         Excerpt { first, pieces: blocks_of(range).map(piece).collect() }
     }
@@ -142,15 +153,16 @@ impl Content {
             self.len = self.len.max(range.end);
         }
         for (number, within) in blocks_of(range) {
-            let bytes = match &source.pieces[number - source.first] {
+            let (from, bytes) = match &source.pieces[number - source.first] {
                 Piece::Whole(block) if within.len() == BLOCK => {
-                    *self.slot(number) = Some(block.clone());
+                    self.slot(number).clone_from(block);
                     continue;
                 }
-                Piece::Whole(block) => &block.bytes[within.clone()],
-                Piece::Part { from, bytes } => &bytes[within.start - from..within.end - from],
+                Piece::Whole(block) => (0, block.as_ref().map_or(&[][..], |block| &block.bytes)),
+                Piece::Part { from, bytes } => (*from, &bytes[..]),
             };
-            self.bytes_mut(number)[within].copy_from_slice(bytes);
+            let [start, end] = [within.start, within.end].map(|at| (at - from).min(bytes.len()));
+            self.patch(number, within, &bytes[start..end]);
         }
     }
 
@@ -165,7 +177,7 @@ impl Content {
             }
             let tail = (len % BLOCK as u64) as usize;
             if tail > 0 && self.block(blocks - 1).is_some() {
-                self.bytes_mut(blocks - 1)[tail..].fill(0);
+                self.patch(blocks - 1, tail..BLOCK, &[]);
             }
         }
         self.len = len;
@@ -187,7 +199,9 @@ impl Content {
                 .bytes
                 .chunks(SECTOR as usize)
                 .zip(((number * BLOCK) as u64..).step_by(SECTOR as usize));
-            sectors.filter(|(bytes, _)| *bytes != [0; SECTOR as usize]).map(|(_, offset)| offset)
+            sectors
+                .filter(|(bytes, _)| !without_last_zeros(bytes).is_empty())
+                .map(|(_, offset)| offset)
         })
     }
 
@@ -205,10 +219,70 @@ impl Content {
         &mut group.blocks[number % FANOUT]
     }
 
-    fn bytes_mut(&mut self, number: usize) -> &mut [u8; BLOCK] {
-        let zeros = || Arc::new(Block { bytes: [0; BLOCK], hash: OnceLock::new() });
-        let block = Arc::make_mut(self.slot(number).get_or_insert_with(zeros));
+    /// Every unsynced version of a page is kept, and most of each is as it was.
+    fn replace(&mut self, number: usize, bytes: &[u8]) {
+        if self.block(number).map_or(&[][..], |block| &block.bytes) != bytes {
+            let block = || Arc::new(Block { bytes: bytes.to_vec(), hash: OnceLock::new() });
+            *self.slot(number) = (!bytes.is_empty()).then(block);
+        }
+    }
+
+    /// Fills a part of one block with `bytes`, and then with zeros.
+    fn patch(&mut self, number: usize, within: Range<usize>, bytes: &[u8]) {
+        let block = Arc::make_mut(self.slot(number).get_or_insert_default());
+        let end = within.start + bytes.len();
+        if block.bytes.len() < end {
+            block.bytes.reserve_exact(end.next_power_of_two() - block.bytes.len());
+            block.bytes.resize(end, 0);
+        }
+        let stored_end = within.end.min(block.bytes.len());
+        block.bytes[within.start..end].copy_from_slice(bytes);
+        block.bytes[end..stored_end].fill(0);
         block.hash.take();
-        &mut block.bytes
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::Content;
+
+    fn bytes(content: &Content) -> Vec<u8> {
+        let mut bytes = vec![1; content.len() as usize];
+        content.read(0, &mut bytes);
+        bytes
+    }
+
+    proptest! {
+        #[test]
+        fn content_behaves_as_a_vector_of_bytes(
+            edits in prop::collection::vec((0..3, 0..40_usize, 0..20_usize, 0..9000_usize), 0..30),
+            unit in prop::sample::select(vec![1, 300, 512, 4096]),
+        ) {
+            let (mut content, mut plain) = (Content::default(), Vec::new());
+            let (mut old, mut old_plain) = (Content::default(), Vec::new());
+            for (round, (kind, start, len, nonzero)) in edits.into_iter().enumerate() {
+                let (start, end) = (start * unit, (start + len + 1) * unit);
+                let (range, before) = (start as u64..end as u64, (content.clone(), plain.clone()));
+                plain.resize(if kind == 0 { start } else { end.max(plain.len()) }, 0);
+                if kind == 0 {
+                    content.set_len(range.start);
+                } else if kind == 1 {
+                    plain[start..end].fill(0);
+                    plain[start..end.min(start + nonzero)].fill(round as u8);
+                    content.write(range.start, &plain[start..end]);
+                } else {
+                    old_plain.resize(end.max(old_plain.len()), 0);
+                    plain[start..end].copy_from_slice(&old_plain[start..end]);
+                    content.restore(&old.excerpt(range.start / 2..range.end + 9), range);
+                }
+                (old, old_plain) = before;
+                let mut fresh = Content::default();
+                fresh.write(0, &plain);
+                prop_assert!(bytes(&content) == plain && content.fingerprint() == fresh.fingerprint());
+                prop_assert!(content.used_sectors().eq(fresh.used_sectors()));
+            }
+        }
     }
 }
