@@ -1,5 +1,6 @@
 //! Reads, through the transaction, the last commit or a reader. Every answer is compared.
 
+use std::cell::Cell;
 use std::ops::ControlFlow;
 
 use shakedown_model::Tables;
@@ -13,8 +14,12 @@ use crate::{Context, Error, Result};
 /// Stops a scan that goes round in circles before it fills the memory.
 const MAX_READ_BACK_BYTES: usize = 1 << 30;
 
+thread_local! {
+    /// A little more than the rows and bytes last read back, which the next crash state will have too.
+    static LAST_SIZE: Cell<(usize, usize)> = const { Cell::new((0, 0)) };
+}
+
 /// All that an engine showed.
-#[derive(Default)]
 pub(crate) struct Contents {
     /// Each table, and whether it was there.
     tables: Vec<(Table, bool)>,
@@ -147,7 +152,7 @@ impl<E: Engine> Subject<E> {
 
     /// Reads all that the transaction, or else the last commit, holds.
     pub(super) fn contents(&mut self) -> Result<Contents> {
-        let Contents { mut tables, mut rows } = Contents::default();
+        let (mut tables, mut rows) = (Vec::new(), Rows::with_capacity(LAST_SIZE.get()));
         for &table in &self.tables {
             let exists = self.capabilities.tables.is_none() || self.engine.has_table(table)?;
             tables.push((table, exists));
@@ -159,6 +164,7 @@ impl<E: Engine> Subject<E> {
                 })?;
             }
         }
+        LAST_SIZE.set((rows.len() + rows.len() / 8, rows.bytes().len() + rows.bytes().len() / 8));
         Ok(Contents { tables, rows })
     }
 

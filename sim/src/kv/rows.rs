@@ -18,6 +18,11 @@ pub(super) struct Rows {
 }
 
 impl Rows {
+    /// With room for so many rows and bytes.
+    pub(super) fn with_capacity((rows, bytes): (usize, usize)) -> Self {
+        Self { bytes: Vec::with_capacity(bytes), shapes: Vec::with_capacity(rows) }
+    }
+
     pub(super) fn push(&mut self, (table, key, value): Row<'_>) {
         self.bytes.extend_from_slice(key);
         self.bytes.extend_from_slice(value);

@@ -18,11 +18,11 @@ use shakedown::kv::{
 use shakedown::{Durability, Environment, Error, ErrorKind, FaultKind, Options, Profile, Result};
 
 use self::savepoints::Savepoints;
-use self::tables::{Bytes, definition};
+use self::tables::{Writer, definition};
 
 pub(crate) struct Redb {
     // These three are declared first, so that they are dropped before their database.
-    transaction: Option<WriteTransaction>,
+    transaction: Option<Writer>,
     readers: BTreeMap<Reader, ReadTransaction>,
     savepoints: Savepoints,
     database: Database,
@@ -43,16 +43,12 @@ fn classify(error: impl Into<redb::Error>) -> Error {
 const NO_TRANSACTION: &str = "the workload makes this call only inside a transaction";
 
 impl Redb {
-    fn transaction(&self) -> &WriteTransaction {
-        self.transaction.as_ref().expect(NO_TRANSACTION)
+    fn writer(&mut self) -> &mut Writer {
+        self.transaction.as_mut().expect(NO_TRANSACTION)
     }
 
     fn end(&mut self) -> WriteTransaction {
-        self.transaction.take().expect(NO_TRANSACTION)
-    }
-
-    fn writable(&self, table: Table) -> Result<redb::Table<'_, Bytes, Bytes>> {
-        self.transaction().open_table(definition(table)).map_err(classify)
+        self.transaction.take().expect(NO_TRANSACTION).into_owner()
     }
 
     fn last_commit(&self) -> Result<ReadTransaction> {
@@ -107,23 +103,25 @@ impl Engine for Redb {
     }
 
     fn begin(&mut self) -> Result<()> {
-        let transaction = self.transaction.insert(self.database.begin_write().map_err(classify)?);
-        release::set_commit_mode(transaction, self.options.get("commit-mode"));
+        let mut transaction = self.database.begin_write().map_err(classify)?;
+        release::set_commit_mode(&mut transaction, self.options.get("commit-mode"));
+        self.transaction = Some(Writer::of(transaction));
         self.savepoints.begin();
         Ok(())
     }
 
     fn put(&mut self, table: Table, key: &[u8], value: &[u8]) -> Result<()> {
-        self.writable(table)?.insert(key, value).map(drop).map_err(classify)
+        self.writer()
+            .with_table(table, |table| table.insert(key, value).map(drop).map_err(classify))
     }
 
     fn delete(&mut self, table: Table, key: &[u8]) -> Result<()> {
-        self.writable(table)?.remove(key).map(drop).map_err(classify)
+        self.writer().with_table(table, |table| table.remove(key).map(drop).map_err(classify))
     }
 
     fn get(&mut self, table: Table, key: &[u8]) -> Result<Option<Vec<u8>>> {
         match self.transaction {
-            Some(_) => tables::get(&self.writable(table)?, key),
+            Some(_) => self.writer().with_table(table, |table| tables::get(table, key)),
             None => tables::get(&tables::readable(&self.last_commit()?, table)?, key),
         }
     }
@@ -135,7 +133,7 @@ impl Engine for Redb {
         visit: impl FnMut(&[u8], &[u8]) -> ControlFlow<()>,
     ) -> Result<()> {
         match self.transaction {
-            Some(_) => tables::scan(&self.writable(table)?, scan, visit),
+            Some(_) => self.writer().with_table(table, |table| tables::scan(table, scan, visit)),
             None => tables::scan(&tables::readable(&self.last_commit()?, table)?, scan, visit),
         }
     }
@@ -178,42 +176,42 @@ impl Engine for Redb {
     }
 
     fn delete_range(&mut self, table: Table, range: Scan<'_>) -> Result<()> {
-        let mut table = self.writable(table)?;
-        match self.options.get("extract") {
-            0 => release::remove_range(&mut table, range),
-            _ => release::extract_range(&mut table, range),
-        }
-        .map_err(classify)
+        let extracts = self.options.get("extract") != 0;
+        let delete = if extracts { release::extract_range } else { release::remove_range };
+        self.writer().with_table(table, |table| delete(table, range).map_err(classify))
     }
 
     fn has_table(&mut self, table: Table) -> Result<bool> {
         let is_it = |handle: redb::UntypedTableHandle| handle.name() == table.name();
-        match &self.transaction {
-            Some(transaction) => transaction.list_tables().map(|mut all| all.any(is_it)),
+        match &mut self.transaction {
+            Some(writer) => writer.bare().list_tables().map(|mut all| all.any(is_it)),
             None => self.last_commit()?.list_tables().map(|mut all| all.any(is_it)),
         }
         .map_err(classify)
     }
 
     fn create_table(&mut self, table: Table) -> Result<()> {
-        self.writable(table).map(drop)
+        self.writer().with_table(table, |_| Ok(()))
     }
 
     fn drop_table(&mut self, table: Table) -> Result<()> {
-        let existed = self.transaction().delete_table(definition(table)).map_err(classify)?;
+        let existed = self.writer().bare().delete_table(definition(table)).map_err(classify)?;
         existed.then_some(()).ok_or_else(|| Error::mismatch("delete_table", true, false))
     }
 
     fn rename_table(&mut self, from: Table, to: Table) -> Result<()> {
-        release::rename(self.transaction(), from, to)
+        release::rename(self.writer().bare(), from, to)
     }
 
     fn savepoint(&mut self, savepoint: Savepoint) -> Result<()> {
-        self.savepoints.take(self.transaction.as_ref().expect(NO_TRANSACTION), savepoint)
+        self.savepoints.take(self.transaction.as_mut().expect(NO_TRANSACTION).bare(), savepoint)
     }
 
     fn restore(&mut self, savepoint: Savepoint) -> Result<()> {
-        self.savepoints.restore(self.transaction.as_mut().expect(NO_TRANSACTION), savepoint)
+        let mut transaction = self.end();
+        let restored = self.savepoints.restore(&mut transaction, savepoint);
+        self.transaction = Some(Writer::of(transaction));
+        restored
     }
 
     fn release(&mut self, savepoint: Savepoint) -> Result<()> {

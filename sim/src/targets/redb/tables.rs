@@ -1,14 +1,53 @@
-//! Reads that are the same in read and write transactions.
+//! Opens tables, and makes the reads that are the same in read and write transactions.
 
+use std::collections::btree_map::{BTreeMap, Entry};
 use std::ops::ControlFlow;
 
-use redb::{ReadOnlyTable, ReadTransaction, ReadableTable, TableDefinition};
+use redb::{ReadOnlyTable, ReadTransaction, ReadableTable, TableDefinition, WriteTransaction};
 use shakedown::Result;
 use shakedown::kv::{Scan, Table};
 
 use super::{classify, release};
 
 pub(super) type Bytes = &'static [u8];
+
+pub(super) type Writable<'a> = redb::Table<'a, Bytes, Bytes>;
+type OpenTables<'a> = BTreeMap<Table, Writable<'a>>;
+
+self_cell::self_cell! {
+    /// A transaction that keeps its tables open from one call to the next.
+    pub(super) struct Writer {
+        owner: WriteTransaction,
+        #[not_covariant]
+        dependent: OpenTables,
+    }
+}
+
+impl Writer {
+    pub(super) fn of(transaction: WriteTransaction) -> Self {
+        Self::new(transaction, |_| OpenTables::new())
+    }
+
+    /// Creates the table if it is not there.
+    pub(super) fn with_table<T>(
+        &mut self,
+        table: Table,
+        call: impl FnOnce(&mut Writable<'_>) -> Result<T>,
+    ) -> Result<T> {
+        self.with_dependent_mut(|transaction, open| match open.entry(table) {
+            Entry::Occupied(entry) => call(entry.into_mut()),
+            Entry::Vacant(entry) => {
+                call(entry.insert(transaction.open_table(definition(table)).map_err(classify)?))
+            }
+        })
+    }
+
+    /// The transaction, with no table open.
+    pub(super) fn bare(&mut self) -> &WriteTransaction {
+        self.with_dependent_mut(|_, open| open.clear());
+        self.borrow_owner()
+    }
+}
 
 pub(super) fn definition(table: Table) -> TableDefinition<'static, Bytes, Bytes> {
     TableDefinition::new(table.name())
