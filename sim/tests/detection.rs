@@ -202,3 +202,18 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn listed_losses_count_every_unsynced_write_unless_the_case_has_writeback() {
+    let commits = "put-many t0 \"\" first 0 count 2000 stride 1 fill(3000,1)\ncommit\n";
+    let unsynced_changes = |header: &str| {
+        let steps =
+            format!("open\n! lying-sync\n{}! power-loss at end losing 1", commits.repeat(5));
+        let case = format!("shakedown-case 1\ntarget sound\n{header}steps\n{steps}");
+        let failure = target::<SOUND>().run_case(&case).unwrap().failure.unwrap();
+        assert_eq!(failure.case.contains("writeback"), !header.is_empty(), "{failure}");
+        let total = failure.notes[1].rsplit_once(" of ").unwrap().1.trim_end_matches(')');
+        total.parse::<u32>().unwrap()
+    };
+    assert!(unsynced_changes("writeback\n") < unsynced_changes(""));
+}

@@ -19,8 +19,8 @@ pub use parse::CaseError;
 pub(crate) use parse::{is_case, target_of};
 pub(crate) use write::{is_fault, numbered_steps, step_count};
 
-use crate::fault::Fault;
-use crate::{Faults, Options, SyntaxError, Words};
+use crate::fault::{Fault, Loss};
+use crate::{Faults, Options, SyntaxError, Words, Workload};
 
 const MAGIC: &str = "shakedown-case";
 const VERSION: u32 = 1;
@@ -37,7 +37,19 @@ pub(crate) struct Case<S> {
     pub(crate) errors: Option<Errors>,
     /// Run it twice, and compare the digests.
     pub(crate) repeat: bool,
+    /// Whether the oldest unsynced writes become durable once there are very many. That renumbers the
+    /// rest, so a file that lists losses by number has it only if it says so.
+    pub(crate) writeback: bool,
     pub(crate) entries: Vec<Entry<S>>,
+}
+
+impl<S> Case<S> {
+    fn lists_losses(&self) -> bool {
+        self.entries.iter().flat_map(|entry| &entry.faults).any(|fault| match fault {
+            Fault::Crash { loss: Some(Loss::Listed(lost)), .. } => !lost.is_empty(),
+            _ => false,
+        })
+    }
 }
 
 /// Which crash states to try on the side, without disturbing the run.

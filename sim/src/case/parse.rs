@@ -39,23 +39,21 @@ struct Lines<'a> {
 }
 
 impl<'a> Lines<'a> {
-    /// Has `parse` consume the whole of the next line, if there is one.
+    /// Has `parse` consume the whole of the next line, if there is one. It may look further.
     fn next<T>(
         &mut self,
-        parse: impl FnOnce(&mut Words<'a>) -> Result<T, SyntaxError>,
+        parse: impl FnOnce(&mut Words<'a>, &Self) -> Result<T, SyntaxError>,
     ) -> Result<Option<T>, CaseError> {
         let mut lines = self.lines.by_ref().inspect(|_| self.number += 1).map(Words::new);
         let Some(mut words) = lines.find(|words| !words.is_empty()) else { return Ok(None) };
-        let parsed = parse(&mut words).and_then(|value| words.finish().map(|()| Some(value)));
+        let parsed = parse(&mut words, self).and_then(|value| words.finish().map(|()| Some(value)));
         parsed.map_err(|cause| CaseError::new(Some(self.number), cause))
     }
 
-    /// Whether the line after the next is in the body of a repeat. Only that tells a repeat from a
-    /// workload's own step of that name.
-    fn repeat_is_next(&self) -> bool {
-        let mut said = self.lines.clone().map(Words::new).filter(|words| !words.is_empty());
-        said.next().is_some_and(|mut words| words.accept("repeat"))
-            && said.next().is_some_and(|mut words| words.accept("|"))
+    /// Whether the next line is in the body of a repeat.
+    fn body_is_next(&self) -> bool {
+        let mut lines = self.lines.clone().map(Words::new);
+        lines.find(|words| !words.is_empty()).is_some_and(|mut words| words.accept("|"))
     }
 
     fn require<T>(
@@ -66,7 +64,7 @@ impl<'a> Lines<'a> {
         let missing = |number: usize| {
             CaseError::new(Some(number.max(1)), format!("the file ends before {line:?}"))
         };
-        self.next(parse)?.ok_or_else(|| missing(self.number))
+        self.next(|words, _| parse(words))?.ok_or_else(|| missing(self.number))
     }
 
     /// Reads the version and the target, which is one of `targets`.
@@ -115,6 +113,7 @@ impl<S> Case<S> {
             explore: None,
             errors: None,
             repeat: false,
+            writeback: true,
             entries: Vec::new(),
         }
     }
@@ -124,15 +123,13 @@ impl<S> Case<S> {
         profile: &Profile,
     ) -> Result<Self, CaseError> {
         let (mut lines, ()) = Lines::open(text, &[(profile.name, ())])?;
-        let mut case = Self::empty(profile, profile.claims);
+        let mut case = Self { writeback: false, ..Self::empty(profile, profile.claims) };
         while lines.require("steps", |words| case.parse_header(words))? {}
         let mut steps = Steps::<W>::new(&case.options);
-        loop {
-            let is_repeat = lines.repeat_is_next();
-            if lines.next(|words| steps.parse_line(words, is_repeat))?.is_none() {
-                return Ok(Self { entries: steps.entries, ..case });
-            }
-        }
+        while lines.next(|words, later| steps.parse_line(words, later))?.is_some() {}
+        case.entries = steps.entries;
+        case.writeback |= !case.lists_losses();
+        Ok(case)
     }
 
     /// Returns whether more of the header follows.
@@ -166,10 +163,13 @@ impl<S> Case<S> {
             self.errors = Some(Errors { seed, runs });
         } else if words.accept("repeat") {
             self.repeat = true;
+        } else if words.accept("writeback") {
+            self.writeback = true;
         } else if words.accept("steps") {
             return Ok(false);
         } else {
-            return Err(words.unexpected("seed, faults, options, explore, errors, repeat or steps"));
+            return Err(words
+                .unexpected("seed, faults, options, explore, errors, repeat, writeback or steps"));
         }
         Ok(true)
     }
@@ -187,7 +187,7 @@ impl<W: Workload> Steps<W> {
         Self { workload: W::new(options), entries: Vec::new(), bytes: 0 }
     }
 
-    fn parse_line(&mut self, words: &mut Words<'_>, is_repeat: bool) -> Result<(), SyntaxError> {
+    fn parse_line(&mut self, words: &mut Words<'_>, later: &Lines<'_>) -> Result<(), SyntaxError> {
         let too_large = |limit: String| {
             Err(SyntaxError::new(format!("the case is too large: at most {limit}")))
         };
@@ -200,7 +200,8 @@ impl<W: Workload> Steps<W> {
             if entry.faults.len() > MAX_FAULTS_PER_STEP {
                 return too_large(format!("{MAX_FAULTS_PER_STEP} faults a step"));
             }
-        } else if is_repeat {
+        } else if words.clone().accept("repeat") && later.body_is_next() {
+            // Only its body tells a repeat from a workload's own step of that name.
             words.expect("repeat")?;
             let times = words.number("a count", 1..=u32::MAX)?;
             self.entries.push(Action::Repeat(times, Vec::new()).into());

@@ -27,6 +27,9 @@ impl<S: Display> Display for Case<S> {
         if self.repeat {
             writeln!(f, "repeat")?;
         }
+        if self.writeback && self.lists_losses() {
+            writeln!(f, "writeback")?;
+        }
         writeln!(f, "\nsteps")?;
         let Some((first, rest)) = self.entries.split_first() else { return Ok(()) };
         match first.action {

@@ -21,7 +21,15 @@ impl Unsynced {
         added.is_some()
     }
 
-    /// The calls whose changes a sync has just made durable, or a failed one has given up on.
+    /// Whether writeback has just made some durable. That moves the newest, or takes it too.
+    pub(crate) fn is_overtaken(&self, medium: &Medium) -> bool {
+        let same_place = |(newest, _): &(Arc<Change>, usize)| {
+            medium.unsynced.get(self.0.len() - 1).is_some_and(|it| Arc::ptr_eq(it, newest))
+        };
+        !self.0.last().is_none_or(same_place)
+    }
+
+    /// The calls whose changes have just become durable, or a failed sync has given up on.
     pub(crate) fn settle(&mut self, medium: &Medium) -> Vec<usize> {
         let (mut left, mut settled) = (medium.unsynced.iter().peekable(), Vec::new());
         self.0.retain_mut(|(change, call)| {

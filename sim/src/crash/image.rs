@@ -109,15 +109,25 @@ impl Image {
 
     /// Equal for images that no program could tell apart.
     pub(crate) fn fingerprint(&self) -> u64 {
+        self.fingerprint_without(None)
+    }
+
+    /// The same, but for what any file of this name holds.
+    pub(crate) fn fingerprint_without(&self, name: Option<&str>) -> u64 {
         let mut digest = Digest::default();
         for (entry, node) in self.reachable() {
             digest.number(entry.directory.0).bytes(entry.name.as_bytes()).number(match node {
-                Node::File(file) if self.len(file) == 0 => 0,
+                Node::File(file) if self.len(file) == 0 || name == Some(&entry.name) => 0,
                 Node::File(file) => self.files[&file].fingerprint(),
                 Node::Directory(directory) => directory.0,
             });
         }
         digest.value()
+    }
+
+    /// One in which every file is empty.
+    pub(super) fn names_alone(&self) -> Self {
+        Self { names: self.names.clone(), files: BTreeMap::new() }
     }
 
     /// The last component of a file's path, for messages.

@@ -1,11 +1,18 @@
 //! Storage behind a write-back cache: what reads see, what is durable, and the changes in between.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::content::{Excerpt, whole_sectors};
+use super::survive::Survivor;
 use super::{Content, Image, Inode, Relink};
+
+/// Once the unsynced writes hold more than this, the oldest become durable until half is left, as
+/// they would by a kernel's writeback. Every version of every page is kept till then.
+const MAX_UNSYNCED_BYTES: u64 = 16 << 20;
+/// What an edit takes besides its sectors.
+const EDIT_BYTES: u64 = 256;
 
 /// One item of an I/O trace.
 pub(crate) enum Event<'a> {
@@ -45,6 +52,11 @@ impl Edit {
     pub(super) fn resizes(&self) -> bool {
         self.old_len != self.new_len
     }
+
+    fn held_bytes(&self) -> u64 {
+        let sectors = whole_sectors(&self.written);
+        EDIT_BYTES + (sectors.end - sectors.start)
+    }
 }
 
 #[derive(Clone)]
@@ -53,11 +65,19 @@ pub(super) enum Change {
     Relink(Relink),
 }
 
+impl Change {
+    pub(super) fn edit(&self) -> Option<&Edit> {
+        if let Self::Edit(edit) = self { Some(edit) } else { None }
+    }
+}
+
 #[derive(Clone, Default)]
 pub(crate) struct Medium {
     pub(super) cache: Image,
     pub(super) durable: Image,
     pub(super) unsynced: Vec<Arc<Change>>,
+    /// What the edits among those hold.
+    held_bytes: u64,
     /// Files whose cache holds sectors that a failed sync gave up on.
     pub(super) diverged: BTreeSet<Inode>,
 }
@@ -70,6 +90,19 @@ impl Medium {
     /// What reads see.
     pub(crate) fn cache(&self) -> &Image {
         &self.cache
+    }
+
+    /// Enough to [describe](Self::describe) a loss, without any file's bytes.
+    pub(crate) fn outline(&self) -> Self {
+        let outline = |change: &Arc<Change>| match change.edit() {
+            Some(edit) => {
+                let (written, sectors) = (edit.written.clone(), Excerpt::default());
+                Arc::new(Change::Edit(Edit { written, sectors, ..*edit }))
+            }
+            None => change.clone(),
+        };
+        let unsynced = self.unsynced.iter().map(outline).collect();
+        Self { cache: self.cache.names_alone(), unsynced, ..Self::default() }
     }
 
     /// How many changes a power loss could undo.
@@ -95,9 +128,33 @@ impl Medium {
                 *self.durable.file_mut(file) = self.surviving_content(file, &[]);
                 self.unsynced
                     .retain(|change| !matches!(&**change, Change::Edit(edit) if edit.file == file));
+                self.recount();
             }
-            Event::FailedSync { file, spared } => self.abandon_writes(file, spared),
+            Event::FailedSync { file, spared } => {
+                self.abandon_writes(file, spared);
+                self.recount();
+            }
             Event::SyncDirectory(directory) => self.sync_directory(directory),
+        }
+    }
+
+    /// Makes the oldest edits durable if they all hold too much. Names stay as unsynced as they were.
+    pub(crate) fn write_back(&mut self) {
+        if self.held_bytes <= MAX_UNSYNCED_BYTES {
+            return;
+        }
+        let (mut files, held_bytes) = (BTreeMap::new(), &mut self.held_bytes);
+        self.unsynced.retain(|change| {
+            let Some(edit) = change.edit().filter(|_| *held_bytes > MAX_UNSYNCED_BYTES / 2) else {
+                return true;
+            };
+            *held_bytes -= edit.held_bytes();
+            let durable = || Survivor::new(std::mem::take(self.durable.file_mut(edit.file)));
+            files.entry(edit.file).or_insert_with(durable).apply(edit, std::iter::empty());
+            false
+        });
+        for (file, survivor) in files {
+            *self.durable.file_mut(file) = survivor.finish();
         }
     }
 
@@ -126,7 +183,13 @@ impl Medium {
         change(content);
         let (new_len, sectors) = (content.len(), content.excerpt(whole_sectors(&written)));
         let edit = Edit { file, written, old_len, new_len, sectors };
+        self.held_bytes += edit.held_bytes();
         self.unsynced.push(Arc::new(Change::Edit(edit)));
+    }
+
+    fn recount(&mut self) {
+        let edits = self.unsynced.iter().filter_map(|change| change.edit());
+        self.held_bytes = edits.map(Edit::held_bytes).sum();
     }
 
     /// Lengths are metadata, which the file system still owes after a data write has failed.

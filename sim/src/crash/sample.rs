@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::content::whole_sectors;
-use super::medium::{Change, Edit};
+use super::medium::Edit;
 use super::survive::GROWN_NOISE_BYTES;
 use super::{Lost, Medium, Part, SECTOR};
 use crate::dice::Dice;
@@ -182,10 +182,7 @@ impl<'a> Sampler<'a> {
     }
 
     fn edit(&self, change: usize) -> Option<&Edit> {
-        match &*self.medium.unsynced[change] {
-            Change::Edit(edit) => Some(edit),
-            Change::Relink(_) => None,
-        }
+        self.medium.unsynced[change].edit()
     }
 }
 

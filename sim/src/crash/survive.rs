@@ -17,7 +17,7 @@ use crate::dice::Dice;
 /// however large it is.
 pub(super) const GROWN_NOISE_BYTES: u64 = 4096;
 
-pub(super) fn parts_of(lost: &[Lost], change: usize) -> impl Iterator<Item = &Part> {
+pub(super) fn parts_of(lost: &[Lost], change: usize) -> impl Iterator<Item = &Part> + Clone {
     let from_first = &lost[lost.partition_point(|lost| lost.change < change)..];
     from_first.iter().take_while(move |lost| lost.change == change).map(|lost| &lost.part)
 }
@@ -66,13 +66,8 @@ impl Medium {
             return self.cache.file(file).cloned().unwrap_or_default();
         }
         let mut survivor = Survivor::new(self.durable.file(file).cloned().unwrap_or_default());
-        for (number, edit) in edits {
-            survivor.resize(edit, parts_of(lost, number));
-            survivor.write(edit, parts_of(lost, number));
-            survivor.garble(edit, parts_of(lost, number));
-        }
-        survivor.content.set_len(survivor.len);
-        survivor.content
+        edits.for_each(|(number, edit)| survivor.apply(edit, parts_of(lost, number)));
+        survivor.finish()
     }
 }
 
@@ -87,6 +82,17 @@ pub(super) struct Survivor {
 impl Survivor {
     pub(super) fn new(content: Content) -> Self {
         Self { len: content.len(), content, len_stuck: false, stuck_sectors: BTreeSet::new() }
+    }
+
+    pub(super) fn apply<'a>(&mut self, edit: &Edit, lost: impl Iterator<Item = &'a Part> + Clone) {
+        self.resize(edit, lost.clone());
+        self.write(edit, lost.clone());
+        self.garble(edit, lost);
+    }
+
+    pub(super) fn finish(mut self) -> Content {
+        self.content.set_len(self.len);
+        self.content
     }
 
     pub(super) fn resize<'a>(&mut self, edit: &Edit, mut lost: impl Iterator<Item = &'a Part>) {

@@ -22,6 +22,11 @@ pub(crate) struct Aftermath {
 }
 
 impl Disk {
+    /// An empty disk, on which old unsynced writes may become durable only with `writeback`.
+    pub(crate) fn with_writeback(writeback: bool) -> Self {
+        Self::boot(Machine { hoards: !writeback, ..Machine::default() })
+    }
+
     /// Aims `faults` at the calls from here on, and collects their crash points if `explore`.
     pub(crate) fn arm(&self, faults: &[Fault], explore: bool) {
         let mut machine = self.machine();

@@ -28,6 +28,8 @@ pub(super) struct Machine {
     pub(super) medium: Medium,
     pub(super) injector: Injector,
     pub(super) dead: bool,
+    /// There is no writeback, however much is unsynced.
+    pub(super) hoards: bool,
     /// Covers every change, in order.
     pub(super) digest: Digest,
     /// Bytes moved: a measure of time that is the same on every run.
@@ -49,6 +51,7 @@ impl Machine {
         Self {
             medium,
             injector: self.injector.successor(),
+            hoards: self.hoards,
             last_inode: self.last_inode,
             ..Self::default()
         }
@@ -86,6 +89,9 @@ impl Machine {
             verdict.share(data.len())
         };
         self.digest.number(file.0).number(offset).bytes(&data[..done]);
+        if !self.hoards {
+            self.medium.write_back();
+        }
         self.medium.apply(Event::Write { file, offset, data: &data[..done] });
         let reached = if done == 0 { end } else { offset + done as u64 };
         self.record(file, verdict, || Op::Write(offset..reached));

@@ -105,6 +105,12 @@ impl Recorder {
         medium: &Medium,
     ) {
         let id = self.records.len();
+        if !matches!(op, Op::Sync) && self.unsynced.is_overtaken(medium) {
+            self.unsynced
+                .settle(medium)
+                .into_iter()
+                .for_each(|change| self.end(change, Fate::Synced));
+        }
         let changed = self.unsynced.add(medium, id);
         match &op {
             Op::Read(_) if answer == Answer::Done => return,

@@ -298,3 +298,25 @@ fn fingerprint_depends_on_the_bytes_and_not_on_how_they_got_there() {
     write(&filled, "a", 0);
     assert_eq!(fingerprint(&sparse), fingerprint(&written));
 }
+
+#[test]
+fn oldest_writes_become_durable_once_the_unsynced_hold_16_mib() {
+    let disk = Disk::new();
+    let file = disk.create("f").unwrap();
+    let write = |round: u8| file.write_all_at(&vec![round; 1 << 20], u64::from(round % 2) << 20);
+    let lose_everything = || {
+        let medium = disk.snapshot();
+        let writes = medium.everything().split_off(1);
+        let bytes = read(&reboot(&disk.fork(), medium.after_power_loss(&writes)), "f");
+        bytes.into_iter().step_by(1 << 20).collect::<Vec<_>>()
+    };
+    (1..=16).try_for_each(write).unwrap();
+    assert_eq!(lose_everything(), [0; 0]);
+    // With what each edit takes besides its bytes, the last seven fit in half of the bound.
+    write(17).unwrap();
+    assert_eq!(lose_everything(), [8, 9]);
+    let medium = disk.snapshot();
+    assert_eq!(medium.unsynced_changes(), 1 + 8);
+    assert_eq!(medium.after_power_loss(&[]).fingerprint(), medium.cache().fingerprint());
+    assert!(!reboot(&disk, medium.after_power_loss(&medium.everything())).exists("f").unwrap());
+}

@@ -87,3 +87,14 @@ fn lost_write_keeps_a_column_of_its_own_among_thousands_of_calls() {
     assert!(matches!(recorder.records[1].op, Op::Write(_)));
     assert!(columns.iter().any(|column| column.records == (1..2) && !column.folded));
 }
+
+#[test]
+fn writes_that_writeback_made_durable_are_not_among_those_lost() {
+    let calls = |disk: &Disk| {
+        let file = disk.create("a").unwrap();
+        (1..=4).for_each(|round| file.write_all_at(&vec![round; 6 << 20], 0).unwrap());
+    };
+    let recorder = record(&[], calls, &[Lost { change: 2, part: Part::Whole }]);
+    use Fate as F;
+    assert_eq!(fates(&recorder), [F::Kept, F::Synced, F::Synced, F::Kept, F::Lost]);
+}

@@ -36,7 +36,7 @@ impl<'a, W: Workload> Process<'a, W> {
         Self {
             plan,
             context: Context::new(plan.workload.empty_model(), plan.profile.full_undoes_commit),
-            disk: Disk::new(),
+            disk: Disk::with_writeback(plan.case.writeback),
             incidents: Incidents::new(&plan.probes),
             life: Life::Down(Stop::Clean),
             opens: 0,

@@ -181,7 +181,7 @@ impl<'a, W: Workload> Session<'a, W> {
         }
         let survivor = Medium::new(medium.after_power_loss(&lost));
         process.disk.record(|recorder| recorder.lose_power(&medium, &lost, survivor.cache()));
-        self.lose_power(medium, lost, survivor);
+        self.lose_power(medium.outline(), lost, survivor);
     }
 
     pub(super) fn kill(&mut self, medium: Medium) {
@@ -190,6 +190,7 @@ impl<'a, W: Workload> Session<'a, W> {
         self.process.restart(medium, Stop::Unclean);
     }
 
+    /// `medium` is kept until the timeline ends, to say what was lost.
     pub(super) fn lose_power(&mut self, medium: Medium, lost: Vec<Lost>, survivor: Medium) {
         self.process.incidents.lost_power(medium, lost, self.process.plan.case.faults);
         self.image = Some(survivor.cache().fingerprint());

@@ -49,6 +49,7 @@ impl<W: Workload> Shrinker<'_, W> {
         self.simplify_steps();
         self.each_fault(Self::simplify_fault);
         self.each_fault(Self::lose_less);
+        self.attempt(|case| case.writeback = false);
     }
 
     /// Offers ever smaller runs of a list to `remove`, from the back.
