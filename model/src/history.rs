@@ -10,7 +10,7 @@
 use std::collections::VecDeque;
 
 /// Names one state of a [`History`]. Later attempts have greater versions.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Version(u64);
 
 /// Every state from the last one acknowledged as durable to the last one attempted.

@@ -81,6 +81,11 @@ impl Disk {
         self.machine().medium.cache().named_files().map(|(_, content)| content.len()).sum()
     }
 
+    /// Covers all that reads would see, but for what the file of this name holds.
+    pub(crate) fn fingerprint_without(&self, name: &str) -> u64 {
+        self.machine().medium.cache().fingerprint_without(Some(name))
+    }
+
     /// Covers every change that this process has made, in order.
     pub(crate) fn digest(&self) -> u64 {
         self.machine().digest.value()

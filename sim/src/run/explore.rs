@@ -7,6 +7,7 @@ use shakedown_model::Version;
 
 use super::finding::Halt;
 use super::probe;
+use super::process::Checked;
 use super::sequel::write_on;
 use super::session::{Session, Task};
 use crate::Workload;
@@ -40,6 +41,7 @@ pub(super) struct Explorer {
     dice: Dice,
     /// Each image reopened so far, by fingerprint, and the state it showed.
     seen: HashMap<u64, Option<Version>>,
+    pub(super) checked: Checked,
     /// Those reopened after a kill, which are remembered only in its timeline.
     nested_states: u64,
     /// The I/O of all recoveries so far.
@@ -62,6 +64,7 @@ impl Explorer {
             settings,
             dice,
             seen: HashMap::new(),
+            checked: Checked::new(),
             nested_states: 0,
             work: 0,
             digest: Digest::default(),
@@ -199,12 +202,14 @@ impl Explorer {
         faults: &[Fault],
         depth: u32,
     ) -> Result<u64, Halt> {
+        let may_write = faults.is_empty() && self.settings.is_some_and(|it| it.thorough);
+        let writes_on = may_write && self.dice.one_in(WRITE_ON_ODDS);
         let mut fork = session.fork();
+        fork.is_glance = faults.is_empty() && !writes_on;
         fork.lose_power(point.medium.clone(), lost.clone(), Medium::new(image.clone()));
         let mut outcome = fork.perform(Task::Recover, faults, self, depth).map(drop);
         let work = fork.process.disk.work();
-        let may_write = faults.is_empty() && self.settings.is_some_and(|it| it.thorough);
-        if outcome.is_ok() && may_write && self.dice.one_in(WRITE_ON_ODDS) {
+        if outcome.is_ok() && writes_on {
             outcome = write_on(&mut fork, &mut self.dice, &mut Self::new(None));
         }
         let crash = Fault::Crash { before: point.before, loss: Some(Loss::Listed(lost.clone())) };

@@ -3,6 +3,8 @@
 //!
 //! Every error that the subject returns is either explained by a fault or a finding.
 
+use std::collections::HashSet;
+
 use shakedown_model::Version;
 
 use super::contents::Opening;
@@ -20,6 +22,10 @@ use crate::{Context, Disk, Environment, Error, ErrorKind, Workload};
 const MAX_FAILURES_BEFORE_REOPEN: u32 = 3;
 /// Calls on other threads that need more steps than this to return never will.
 const MAX_FINISHING_STEPS: usize = 100_000;
+
+/// The states that have passed the subject's check, each with the fingerprint of its files but the
+/// log. Most crash states of a commit differ only in a torn record.
+pub(super) type Checked = HashSet<(Version, u64)>;
 
 pub(super) struct Process<'a, W: Workload> {
     pub(super) plan: &'a Plan<'a, W>,
@@ -80,15 +86,18 @@ impl<'a, W: Workload> Process<'a, W> {
     }
 
     /// Holds the subject to what it has promised, and finds out what state it is in. Returns that
-    /// state if it has just been opened.
-    pub(super) fn conclude(&mut self) -> Result<Option<Version>, Halt> {
+    /// state if it has just been opened, when it is also checked unless it is among those `checked`.
+    pub(super) fn conclude(
+        &mut self,
+        checked: Option<&mut Checked>,
+    ) -> Result<Option<Version>, Halt> {
         if let Some(promise) = self.context.promised.take() {
             self.incidents.committed();
             self.context.history.acknowledge_since(promise.version, promise.since);
         }
         match self.life {
             Life::Down(_) | Life::Running { .. } => Ok(None),
-            Life::Opened { .. } => self.verify().map(Some),
+            Life::Opened { .. } => self.verify(checked).map(Some),
             Life::Failed { .. } => self.resume().map(|()| None),
         }
     }
@@ -197,7 +206,7 @@ impl<'a, W: Workload> Process<'a, W> {
     }
 
     /// Identifies the state that a subject has just opened in, and checks its structure.
-    fn verify(&mut self) -> Result<Version, Halt> {
+    fn verify(&mut self, mut checked: Option<&mut Checked>) -> Result<Version, Halt> {
         loop {
             match self.call(|workload, subject, _| workload.read_back(subject))? {
                 Err(error) => self.excuse_unreadable("reading back", error)?,
@@ -207,8 +216,13 @@ impl<'a, W: Workload> Process<'a, W> {
                     let opening = Opening { stop, rotten, settled };
                     let shown = self.plan.identify_opened(&mut self.context, &contents, opening)?;
                     self.life.identified();
-                    let checked = self.call(|workload, subject, _| workload.check(subject))?;
-                    let Err(error) = checked else { return Ok(shown) };
+                    if let Some((checked, log)) = checked.take().zip(self.plan.profile.log_file)
+                        && !checked.insert((shown, self.disk.fingerprint_without(log)))
+                    {
+                        return Ok(shown);
+                    }
+                    let verdict = self.call(|workload, subject, _| workload.check(subject))?;
+                    let Err(error) = verdict else { return Ok(shown) };
                     if self.excuse("check", error)? == ErrorKind::Corrupt {
                         return Ok(shown);
                     }
@@ -227,7 +241,7 @@ impl<'a, W: Workload> Process<'a, W> {
             }
             Err(error) => {
                 self.excuse("reading back", error)?;
-                return self.start_over().and_then(|()| self.verify()).map(drop);
+                return self.start_over().and_then(|()| self.verify(None)).map(drop);
             }
         };
         self.plan.identify_failed(&mut self.context, &contents)?;

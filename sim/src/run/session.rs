@@ -32,19 +32,22 @@ pub(super) struct Session<'a, W: Workload> {
     pub(super) process: Process<'a, W>,
     /// The fingerprint of what the last power loss left, until an open of it has been judged.
     image: Option<u64>,
+    /// A side timeline that ends with its first recovery, in which no fault strikes. Nothing that
+    /// is replayed can then depend on whether the subject was checked.
+    pub(super) is_glance: bool,
     /// The calls of every task that faults could have been aimed at.
     pub(super) census: Vec<Census>,
 }
 
 impl<'a, W: Workload> Session<'a, W> {
     pub(super) fn new(plan: &'a Plan<'a, W>) -> Self {
-        Self { process: Process::new(plan), image: None, census: Vec::new() }
+        Self { process: Process::new(plan), image: None, is_glance: false, census: Vec::new() }
     }
 
     /// A side timeline, which must start with a [kill](Self::kill) or a
     /// [power loss](Self::lose_power).
     pub(super) fn fork(&self) -> Self {
-        Self { process: self.process.fork(), image: None, census: Vec::new() }
+        Self { process: self.process.fork(), image: None, is_glance: false, census: Vec::new() }
     }
 
     /// Runs an entry, and the recovery from each crash that it lists. `struck` counts the faults
@@ -118,7 +121,7 @@ impl<'a, W: Workload> Session<'a, W> {
         crash_points.iter().try_for_each(|point| explorer.visit(self, point, depth, recovering))?;
         if cut.is_none() {
             let Context { promised, round, .. } = self.process.context;
-            let shown = self.process.conclude();
+            let shown = self.process.conclude(self.is_glance.then_some(&mut explorer.checked));
             if let Some(image) = self.image.take() {
                 explorer.record(image, shown.as_ref().ok().copied().flatten());
             }

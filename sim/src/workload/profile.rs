@@ -32,6 +32,9 @@ pub struct Profile {
     pub(crate) deterministic: bool,
     pub(crate) giants: bool,
     pub(crate) threaded: bool,
+    /// The name of the subject's log. Of the explored crash states that recover to the same contents
+    /// and differ in no other file, only the first is checked. The check must change nothing.
+    pub(crate) log_file: Option<&'static str>,
 }
 
 /// Names appear as words in case files, and the target's also in file names.
@@ -65,6 +68,7 @@ impl Profile {
             deterministic: true,
             giants: true,
             threaded: false,
+            log_file: None,
         }
     }
 

@@ -70,9 +70,7 @@ impl Engine for Kv {
 
     fn open(environment: &Environment<'_>) -> Result<Self> {
         let tally = Tally::new(environment);
-        let mut options =
-            shakedb::Options::default().log_bytes(environment.options.get("log-bytes"));
-        options.storage = tally.storage_options(environment);
+        let options = tally.database_options(environment);
         let db = Database::open_with(DIR, options).map_err(classify)?;
         let options = environment.options.clone();
         if options.get("in-tablespace") > 0 && db.tablespaces().map_err(classify)?.is_empty() {

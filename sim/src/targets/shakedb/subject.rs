@@ -15,8 +15,9 @@ use crate::{
 pub(super) const DIR: &str = "db";
 /// A person's file there, which a case may leave.
 pub(super) const IN_THE_WAY: &str = "my_own.space";
+const LOG_FILE: &str = "shakedb.redo";
 const OWN_FILES: [&str; 4] =
-    ["shakedb.control", "shakedb.journal", "shakedb.redo", "shakedb_catalog.space"];
+    ["shakedb.control", "shakedb.journal", LOG_FILE, "shakedb_catalog.space"];
 
 /// The profile of a target that keeps files, and reaches the pager's events and these.
 pub(super) fn stored_profile(
@@ -54,7 +55,7 @@ pub(super) fn profile_with_pages(
             &[PowerLoss, TornSector, GarbageSector, Kill],
         );
     with_probes(
-        writes_on(Profile { full_undoes_commit: true, ..profile }),
+        writes_on(Profile { full_undoes_commit: true, log_file: Some(LOG_FILE), ..profile }),
         &[&[Event::PageEvicted, Event::PageSpilled, Event::Checkpoint], &events.concat()],
     )
 }
@@ -99,6 +100,14 @@ pub(super) struct Tally {
 impl Tally {
     pub(super) fn new(environment: &Environment<'_>) -> Self {
         Self { counters: Counters::default(), probes: environment.probes.clone() }
+    }
+
+    /// Those of a whole database, whose profile also has the setting `log-bytes`.
+    pub(super) fn database_options(&self, environment: &Environment<'_>) -> shakedb::Options {
+        let mut options =
+            shakedb::Options::default().log_bytes(environment.options.get("log-bytes"));
+        options.storage = self.storage_options(environment);
+        options
     }
 
     /// The storage that the settings of [`stored_profile`] describe.

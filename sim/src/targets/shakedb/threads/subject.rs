@@ -50,9 +50,7 @@ struct Readings {
 impl Subject {
     pub(super) fn open(environment: &Environment<'_>) -> Result<Self> {
         let tally = Tally::new(environment);
-        let mut options =
-            shakedb::Options::default().log_bytes(environment.options.get("log-bytes"));
-        options.storage = tally.storage_options(environment);
+        let options = tally.database_options(environment);
         Ok(Self {
             threads: Threads::default(),
             transactions: BTreeMap::new(),

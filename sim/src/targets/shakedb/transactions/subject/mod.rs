@@ -44,9 +44,7 @@ pub(in super::super) struct Subject {
 impl Subject {
     pub(super) fn open(environment: &Environment<'_>) -> Result<Self> {
         let tally = Tally::new(environment);
-        let mut options =
-            shakedb::Options::default().log_bytes(environment.options.get("log-bytes"));
-        options.storage = tally.storage_options(environment);
+        let options = tally.database_options(environment);
         Ok(Self {
             transactions: Default::default(),
             db: Database::open_with(DIR, options.clone()).map_err(classify)?,
