@@ -37,13 +37,7 @@ impl<W: Workload> Plan<'_, W> {
             self.probes.hit(if kept { probe::UNCERTAIN_KEPT } else { probe::UNCERTAIN_LOST });
         }
         if settled {
-            // Later commits that changed only what is volatile have stored nothing, so rot may still
-            // cost the last one that did.
-            let displaced = history.displaced().last().map(|(version, _)| version);
-            if let Some(since) = displaced.filter(|_| self.profile.rot_may_cost_last_commit)
-                && version > oldest
-                && self.shows_last_durable(context, contents)?
-            {
+            if let Some(since) = self.exposed_to_rot(context, contents, version)? {
                 context.history.observe(version);
                 context.history.acknowledge_since(version, since);
             }
@@ -80,15 +74,26 @@ impl<W: Workload> Plan<'_, W> {
             .map_err(|difference| Finding::wrong_contents("at the end", 1, difference))
     }
 
-    fn shows_last_durable(
+    /// A power loss has kept the commits up to `version`. Gives the oldest state that rot can still
+    /// take the subject back to, where that may be older than the last durable one.
+    fn exposed_to_rot(
         &self,
         context: &Context<W::Model>,
         contents: &W::Contents,
-    ) -> Result<bool, Halt> {
-        let (_, state) = context.history.after_crash().last().expect("a history is never empty");
+        version: Version,
+    ) -> Result<Option<Version>, Halt> {
+        let history = &context.history;
+        let (durable, state) = history.after_crash().last().expect("a history is never empty");
+        if !self.profile.rot_may_cost_last_commit || version <= durable {
+            return Ok(None);
+        }
         let mut state = state.clone();
         self.workload.forget_volatile(&mut state);
-        Ok(self.compare(&state, contents)?.is_ok())
+        // Commits that changed only what is volatile have stored nothing, and so vouch for nothing.
+        Ok(match self.compare(&state, contents)? {
+            Ok(()) => history.displaced().last().map(|(version, _)| version),
+            Err(_) => context.durable_before(version),
+        })
     }
 
     /// The first of `states` that has these contents. `ruled_out` is the difference from one

@@ -39,6 +39,8 @@ pub struct Context<M> {
     /// Acknowledged during this step. It binds only from the end, since crashes inside the step are
     /// checked later.
     pub(crate) promised: Option<Promise>,
+    /// What the commits that were [attempted](Self::attempt) would promise, if they were durable.
+    attempts: Vec<Promise>,
     pub(crate) digest: Digest,
     pub(crate) operations: u64,
     /// The round of the repeat under way, from 1. Zero outside any.
@@ -54,6 +56,7 @@ impl<M: Clone + PartialEq> Context<M> {
             model,
             history,
             promised: None,
+            attempts: Vec::new(),
             digest: Digest::default(),
             operations: 0,
             round: 0,
@@ -118,7 +121,10 @@ impl<M: Clone + PartialEq> Context<M> {
     /// attempted again.
     pub fn attempt(&mut self, commit: &mut Commit, next: M) {
         self.history.attempt(next);
-        commit.version = Some(self.history.span().1);
+        let (durable, version) = self.history.span();
+        commit.version = Some(version);
+        self.attempts.retain(|attempt| attempt.version > durable);
+        self.attempts.push(Promise { version, since: commit.durable });
     }
 
     /// The commit has returned, or has been seen. Its state is the model, unless a later one's is
@@ -134,6 +140,14 @@ impl<M: Clone + PartialEq> Context<M> {
         if durability == Durability::Durable && version > self.history.span().0 {
             self.promised = self.promised.max(Some(Promise { version, since: commit.durable }));
         }
+    }
+
+    /// What was durable when the first of the uncertain commits up to `version` began, if those
+    /// could overlap others.
+    pub(crate) fn durable_before(&self, version: Version) -> Option<Version> {
+        let is_uncertain =
+            |it: &&Promise| self.history.span().0 < it.version && it.version <= version;
+        self.attempts.iter().filter(is_uncertain).map(|attempt| attempt.since).min()
     }
 
     /// Adds one of the subject's answers to the digest.
