@@ -71,7 +71,8 @@ pub(super) fn rounds(warm_up_bytes: u64, series: &Series, value: &Blob) -> u64 {
 
 impl<E: Engine> Subject<E> {
     /// Overwrites the same rows for eight times as long as the warm-up. Files that reach a new
-    /// size in the second quarter of that, and clearly pass it in the second half, are not levelling off.
+    /// size in the second quarter of that, and clearly pass it in the second half, are suspect. The
+    /// highest of many sizes rises ever more slowly and a leak does not, so four times the rounds decide.
     pub(super) fn overwrite_steadily(
         &mut self,
         context: &mut Context<Tables>,
@@ -86,28 +87,33 @@ impl<E: Engine> Subject<E> {
         // These rightly keep old rows.
         self.end_everything()?;
         let (keys, value) = (Keys::Many(series.clone()), value.to_vec());
-        let (mut peaks, mut peak) = (Vec::new(), 0);
-        for round in 1..=rounds {
-            let mut value = value[..value.len() >> (round % 2)].to_vec();
-            value.iter_mut().for_each(|byte| *byte ^= round as u8);
-            self.write(context, table, &keys, Some(&Blob::literal(&value)))?;
-            self.commit(context, Durability::Durable)?;
-            peak = peak.max(self.footprint.disk.bytes());
-            if [8, 4, 2, 1].contains(&(rounds / round)) && rounds.is_multiple_of(round) {
-                peaks.push(peak);
+        let (mut peak, mut done) = (0, 0);
+        let mut peak_after = |this: &mut Self, rounds: u64| {
+            for round in std::mem::replace(&mut done, rounds) + 1..=rounds {
+                let mut value = value[..value.len() >> (round % 2)].to_vec();
+                value.iter_mut().for_each(|byte| *byte ^= round as u8);
+                this.write(context, table, &keys, Some(&Blob::literal(&value)))?;
+                this.commit(context, Durability::Durable)?;
+                peak = peak.max(this.footprint.disk.bytes());
             }
-        }
+            Ok::<_, Error>(peak)
+        };
+        let (quarter, half) = (peak_after(self, rounds / 4)?, peak_after(self, rounds / 2)?);
+        let all = peak_after(self, rounds)?;
+        let is_suspect = quarter < half && all - half > half / CREEP;
+        let last = if is_suspect { peak_after(self, 4 * rounds)? } else { all };
         // A failed call may have kept the engine from tidying up.
         if self.footprint.disk.trouble().any() {
             return Ok(());
         }
         self.probes.hit(probe::STEADY_OVERWRITING);
-        let [_, quarter, half, all] = peaks[..] else { unreachable!("a multiple of eight rounds") };
-        if quarter == half || all - half <= half / CREEP {
+        // A steady leak adds six times as much in the last stretch as in the one before, though
+        // less may show of that in files that grow by doubling.
+        if !is_suspect || last - all < (3 * (all - half)).min(all / 2) {
             return Ok(());
         }
-        let actual =
-            format!("{peaks:?} bytes after an eighth, a quarter, half and all of {rounds} commits");
+        let commits = [rounds / 4, rounds / 2, rounds, 4 * rounds];
+        let actual = format!("{:?} bytes after {commits:?} commits", [quarter, half, all, last]);
         Err(Error::mismatch("the files grow under steady overwriting", "a steady size", actual))
     }
 }
