@@ -20,7 +20,7 @@ use shakedown_model::Records;
 use crate::draw::smaller;
 use crate::{Blob, SyntaxError, Words};
 
-const MAX_LABEL: u32 = 1 << 24;
+pub(super) const MAX_LABEL: u32 = 1 << 24;
 /// What a record costs in the model and the store, beside its bytes.
 const RECORD_OVERHEAD_BYTES: u64 = 128;
 

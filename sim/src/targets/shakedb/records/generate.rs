@@ -2,7 +2,7 @@
 
 use arbitrary::{Result, Unstructured};
 
-use super::call::{Call, Labels, Targets, Value};
+use super::call::{Call, Labels, MAX_LABEL, Targets, Value};
 use crate::draw::{one_in, weighted};
 
 #[derive(Clone, Copy)]
@@ -51,6 +51,8 @@ impl Calls {
 
     /// Calls of one record each, for a store in which the labels below `labels` have been used.
     pub(super) fn among(u: &mut Unstructured<'_>, labels: u32) -> Result<Self> {
+        // A case file, or a bare id, can have used the highest. The new ones must still parse.
+        let labels = labels.min(MAX_LABEL / 2);
         let some = (0..labels.min(16)).map(|_| u.int_in_range(0..=labels - 1));
         let mut live = some.collect::<Result<Vec<_>>>()?;
         live.extend(labels.checked_sub(1));
