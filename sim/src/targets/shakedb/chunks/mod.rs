@@ -15,7 +15,7 @@ use shakedown_model::{Records, Refusal};
 use create::DEFAULT_CHUNK_BYTES;
 use step::{MAX_PADDING_BYTES, Step};
 use store::Store;
-use trial::Trial;
+use trial::{MAX_HELD_BYTES, Trial};
 
 use super::judge::with_refusals;
 use super::records::{SMALL_RECORDS, Scanned, account, perform, same_records, with_call_probes};
@@ -160,7 +160,8 @@ impl Workload for Chunks {
     fn step_bytes(&self, step: &Step) -> u64 {
         let Step::Call(call) = step else { return 0 };
         // The cap bounds what padding can add.
-        call.bytes(MAX_PADDING_BYTES).min(call.bytes(0).saturating_add(self.options.max_bytes))
+        call.bytes(MAX_PADDING_BYTES)
+            .min(call.bytes(0).saturating_add(self.options.max_bytes.min(MAX_HELD_BYTES)))
     }
 }
 

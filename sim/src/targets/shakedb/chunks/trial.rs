@@ -14,6 +14,9 @@ use super::store::{Store, Strings};
 use crate::{Probes, Result};
 
 const DEFAULT_BLOCK_BYTES: u64 = 16 << 10;
+/// Under a higher cap, a call that would take a store past this is not made. In the fixed format an
+/// empty row can take 70,000 bytes a field, so the steps alone do not bound the memory.
+pub(super) const MAX_HELD_BYTES: u64 = 64 << 20;
 
 pub(super) struct Trial<'a> {
     pub(super) store: &'a mut Store,
@@ -75,10 +78,13 @@ impl Pair for Trial<'_> {
         let too_large = new.row.is_some_and(|len| {
             len > MAX_RECORD_BYTES as u64 || !rows.chained && rows.chunks_for(len) > 1
         });
-        let forecast = forecast.refused_if(too_large, Refusal::TooLarge).refused_if(
-            rows.live_bytes() + blobs.live_bytes() > self.options.max_bytes,
-            Refusal::Full,
-        );
+        let live_bytes = rows.live_bytes() + blobs.live_bytes();
+        let is_full = live_bytes > self.options.max_bytes;
+        if live_bytes > MAX_HELD_BYTES && !too_large && !is_full {
+            return Ok(None);
+        }
+        let forecast =
+            forecast.refused_if(too_large, Refusal::TooLarge).refused_if(is_full, Refusal::Full);
 
         let call = if id.is_some() { "update" } else { "insert" };
         let stored = judge(call, &forecast, self.store.put(id, &record), self.probes)?;
