@@ -6,6 +6,7 @@
 //! - To test a key-value engine, implement [`kv::Engine`]. For anything else, implement
 //!   [`Workload`], on [`threads`] if it has races to find.
 //! - Either makes a [`Target`], which runs seeds, case files and fuzzer bytes in this process.
+//!   [`fuzz_target!`] hands one to `cargo fuzz`.
 //! - [`main`] gives your targets the whole `shakedown` command line, which also survives hangs and
 //!   aborts.
 //!
@@ -21,6 +22,7 @@ mod disk;
 mod draw;
 mod fault;
 mod fault_kind;
+mod fuzz;
 pub mod kv;
 mod outcome;
 mod report;
@@ -37,6 +39,8 @@ pub use case::{Blob, CaseError, read_case};
 pub use cli::main;
 pub use disk::{Disk, File, fs};
 pub use fault_kind::{FaultKind, Faults, UnknownFault};
+#[doc(hidden)]
+pub use fuzz::Fuzzer;
 pub use outcome::{Failure, Outcome};
 pub use target::Target;
 pub use words::{SyntaxError, Words};

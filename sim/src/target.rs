@@ -6,8 +6,9 @@ use crate::case::{Case, Giants, Growth, NoGiants};
 use crate::dice::Dice;
 use crate::disk::record::Recorder;
 use crate::report::{self, Drawing};
+use crate::run::Account;
 use crate::shrink::{Oracle, Verdict};
-use crate::{CaseError, Failure, Faults, Outcome, Profile, Workload, kv, run, shrink};
+use crate::{CaseError, Failure, Faults, Outcome, Profile, Workload, fuzz, kv, run, shrink};
 
 /// More than the longest generated case consumes.
 const BYTES_PER_SEED: usize = 64 << 10;
@@ -16,10 +17,11 @@ const REPEAT_EVERY: u64 = 16;
 /// Shrinking in this process stops after this many operations, which only a giant case comes to.
 const MAX_SHRINK_OPERATIONS: u64 = 30_000_000;
 
-/// Where a generated case comes from.
+/// Where a case comes from, if not from a file.
 #[derive(Clone, Copy)]
 enum Source<'a> {
     Seed(u64),
+    /// A fuzzer's input.
     Bytes(&'a [u8]),
 }
 
@@ -40,7 +42,8 @@ pub struct Target {
     /// Its share of a timed run, against the other targets' weights.
     pub(crate) weight: u32,
     generate: fn(&Self, Source<'_>) -> String,
-    run: fn(&Self, Source<'_>) -> Outcome,
+    run: fn(&Self, Source<'_>) -> (Outcome, Account),
+    vary: fn(&Self, fuzz::Request<'_>) -> Option<String>,
     replay: fn(&Profile, &str) -> Result<Outcome, CaseError>,
     record: fn(&Profile, &str) -> Option<(Outcome, Recorder)>,
     normalize: fn(&Profile, &str) -> Result<Normalized, CaseError>,
@@ -61,7 +64,10 @@ impl Target {
             is_default: true,
             weight: 1,
             generate: |target, source| target.case::<W, G>(source).to_string(),
-            run: |target, source| run::run::<W>(&target.case::<W, G>(source), &target.profile),
+            run: |target, source| {
+                run::run_with_account::<W>(&target.case::<W, G>(source), &target.profile)
+            },
+            vary: fuzz::vary::<W, G>,
             replay: |profile, text| Ok(run::run::<W>(&Case::parse::<W>(text, profile)?, profile)),
             record: |profile, text| {
                 Some(run::record::<W>(&Case::parse::<W>(text, profile).ok()?, profile))
@@ -110,12 +116,13 @@ impl Target {
 
     /// Runs one seed.
     pub fn run_seed(&self, seed: u64) -> Outcome {
-        (self.run)(self, Source::Seed(seed))
+        (self.run)(self, Source::Seed(seed)).0
     }
 
-    /// Runs a fuzzer's input. Any bytes will do.
+    /// Runs a fuzzer's input. Any bytes will do. The text of one of this target's cases stands for
+    /// that case, less the faults that are not injected here.
     pub fn run_bytes(&self, bytes: &[u8]) -> Outcome {
-        (self.run)(self, Source::Bytes(bytes))
+        self.run_input(bytes).0
     }
 
     /// Runs the text of a case file, under the faults that it lists.
@@ -151,15 +158,29 @@ impl Target {
         }
     }
 
-    /// Runs a fuzzer's input, for libFuzzer or proptest.
+    /// Runs a fuzzer's input, for proptest or a fuzzer of bytes. With `cargo fuzz`,
+    /// [`fuzz_target!`](crate::fuzz_target) does better.
     ///
     /// # Panics
     /// On a finding. It is not shrunk, which could outlast the fuzzer's time limit.
     #[track_caller]
     pub fn assert_bytes(&self, bytes: &[u8]) {
-        if let Some(failure) = self.run_bytes(bytes).failure {
+        self.assert_passed(&self.run_bytes(bytes));
+    }
+
+    #[track_caller]
+    pub(crate) fn assert_passed(&self, outcome: &Outcome) {
+        if let Some(failure) = &outcome.failure {
             panic!("{}: {failure}\nAs a case file:\n\n{}", self.name(), failure.case);
         }
+    }
+
+    pub(crate) fn run_input(&self, bytes: &[u8]) -> (Outcome, Account) {
+        (self.run)(self, Source::Bytes(bytes))
+    }
+
+    pub(crate) fn vary(&self, request: fuzz::Request<'_>) -> Option<String> {
+        (self.vary)(self, request)
     }
 
     #[cfg(feature = "shakedb")]
@@ -182,20 +203,20 @@ impl Target {
         (self.normalize)(&self.profile, text)
     }
 
+    pub(crate) fn seeded<W: Workload, G: Giants<W>>(&self, seed: u64) -> Case<W::Step> {
+        let growth = if self.profile.giants { G::growth(seed) } else { Growth::Ordinary };
+        let bytes = Dice::new(seed).bytes(BYTES_PER_SEED);
+        Case {
+            seed: Some(seed),
+            repeat: self.profile.deterministic && seed.is_multiple_of(REPEAT_EVERY),
+            ..Case::generate::<W, G>(&bytes, growth, &self.profile, self.faults)
+        }
+    }
+
     fn case<W: Workload, G: Giants<W>>(&self, source: Source<'_>) -> Case<W::Step> {
-        let generate = |bytes: &[u8], growth| {
-            Case::generate::<W, G>(bytes, growth, &self.profile, self.faults)
-        };
         match source {
-            Source::Bytes(bytes) => generate(bytes, Growth::Ordinary),
-            Source::Seed(seed) => {
-                let growth = if self.profile.giants { G::growth(seed) } else { Growth::Ordinary };
-                Case {
-                    seed: Some(seed),
-                    repeat: self.profile.deterministic && seed % REPEAT_EVERY == 0,
-                    ..generate(&Dice::new(seed).bytes(BYTES_PER_SEED), growth)
-                }
-            }
+            Source::Bytes(bytes) => fuzz::read::<W>(bytes, self),
+            Source::Seed(seed) => self.seeded::<W, G>(seed),
         }
     }
 }

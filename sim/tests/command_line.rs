@@ -134,10 +134,16 @@ fn finding_shows_steps_difference_lost_writes_and_a_command_that_replays_it() {
 }
 
 #[test]
-fn case_file_is_not_taken_for_a_fuzzers_input() {
+fn fuzzers_crash_file_is_shrunk_whether_it_is_a_case_or_bytes() {
     let directory = tempdir().unwrap();
-    fs::write(directory.path().join("a.case"), format!("\u{feff}# why\n{LOSES_A_COMMIT}")).unwrap();
-    assert_refused(directory.path(), "shrink --target redb a.case", "leave out --target");
+    let write = |name, text: &str| fs::write(directory.path().join(name), text).unwrap();
+    write("case", &format!("\u{feff}# why\n{LOSES_A_COMMIT}"));
+    assert_eq!(json(directory.path(), "shrink --target redb case", 1)["failures"][0]["steps"], 3);
+    assert_refused(directory.path(), "shrink --target kv case", "line 3: unknown target");
+    write("flawed", &LOSES_A_COMMIT.replace("commit", "comit"));
+    assert_refused(directory.path(), "shrink --target redb flawed", "line 7: expected a step");
+    write("bytes", &"any bytes at all".repeat(20));
+    assert!(json(directory.path(), "shrink --target kv bytes", 0)["targets"][0]["operations"] != 0);
 }
 
 #[test]

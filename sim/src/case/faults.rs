@@ -8,7 +8,7 @@ use crate::{FaultKind, Faults, Profile};
 
 /// A fault of one of `kinds`. A crash is sometimes followed by more, which strike during its
 /// recovery.
-pub(super) fn draw_faults(
+pub(crate) fn draw_faults(
     u: &mut Unstructured<'_>,
     kinds: &[FaultKind],
     profile: &Profile,

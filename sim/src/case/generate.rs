@@ -77,10 +77,7 @@ impl<S> Case<S> {
         }
         self.entries.extend(actions.into_iter().map(Entry::from));
         let workload = W::new(&self.options);
-        let does_io = |entry: &Entry<S>| {
-            let last = entry.action.body().last().and_then(Action::step);
-            last.is_none_or(|step| workload.does_io(step))
-        };
+        let does_io = |entry: &Entry<S>| entry.does_io(&workload);
         incidents.into_iter().for_each(|incident| self.place(incident, does_io));
         let is_repeat = |entry: &Entry<S>| matches!(entry.action, Action::Repeat(..));
         let repeat = self.entries.iter().position(is_repeat);

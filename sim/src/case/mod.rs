@@ -10,7 +10,7 @@ mod parse;
 mod write;
 
 pub use blob::Blob;
-pub(crate) use faults::{draw_error, draw_rot};
+pub(crate) use faults::{draw_error, draw_faults, draw_rot};
 pub(crate) use file::decode;
 pub use file::read_case;
 pub(crate) use giant::{Giants, Growth, NoGiants, Size, UNSUITED};
@@ -106,6 +106,13 @@ impl<S> Action<S> {
 
     pub(crate) fn step(&self) -> Option<&S> {
         if let Self::Step(step) = self { Some(step) } else { None }
+    }
+}
+
+impl<S> Entry<S> {
+    /// Whether its last action, which is the one that faults strike, usually reaches the disk.
+    pub(crate) fn does_io<W: Workload<Step = S>>(&self, workload: &W) -> bool {
+        self.action.body().last().and_then(Action::step).is_none_or(|step| workload.does_io(step))
     }
 }
 

@@ -92,7 +92,7 @@ pub(super) struct Replay {
 pub(super) struct Shrink {
     /// A case file that fails, or with --target a fuzzer's crash file
     pub(super) case: PathBuf,
-    /// Read the file as a fuzzer's input to this target
+    /// Read the file as a fuzzer's input to this target, whether a case or any other bytes
     #[arg(long, value_name = "NAME")]
     pub(super) target: Option<String>,
     /// Where to write the smaller case and its report

@@ -54,9 +54,9 @@ impl<'a> Loaded<'a> {
             let most = MAX_INPUT_BYTES >> 20;
             return Err(refusal(format!("a fuzzer's input holds at most {most} MiB")));
         }
-        // Any bytes make some case, so this mistake would otherwise pass for a fixed bug.
+        // Any bytes make some case, so a flawed one would otherwise pass for a fixed bug.
         if is_case(&decode(&bytes)) {
-            return Err(refusal("this is a case file already; leave out --target".to_owned()));
+            return Self::new(std::slice::from_ref(target), path);
         }
         Ok(Self { path: path.to_owned(), target, seed: None, text: target.case_for_bytes(&bytes) })
     }

@@ -3,7 +3,7 @@
 mod text;
 
 use crate::crash::Lost;
-use crate::fault_kind::FaultKind;
+use crate::fault_kind::{FaultKind, Faults};
 
 /// The classes of I/O call that are counted separately.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -68,6 +68,19 @@ pub(crate) enum Fault {
 impl Fault {
     pub(crate) fn is_crash(&self) -> bool {
         matches!(self, Self::Crash { .. })
+    }
+
+    /// The kinds of which a target must claim one, to be held to this fault.
+    pub(crate) fn kinds(&self) -> Faults {
+        Faults::of(&[match self {
+            Self::Crash { loss: Some(_), .. } => return Faults::POWER,
+            Self::Crash { loss: None, .. } => FaultKind::Kill,
+            Self::IoError { .. } => FaultKind::IoError,
+            Self::SyncError { .. } => FaultKind::SyncError,
+            Self::DiskFull { .. } => FaultKind::DiskFull,
+            Self::BitRot(_) => FaultKind::BitRot,
+            Self::LyingSync => FaultKind::LyingSync,
+        }])
     }
 
     /// Variants that are easier to read, for the shrinker.

@@ -1,5 +1,6 @@
 //! Runs a case: subject against model, with its faults, and with crash states explored on the side.
 
+mod account;
 mod contents;
 mod errors;
 mod explore;
@@ -12,11 +13,11 @@ mod process;
 mod sequel;
 mod session;
 
+pub(crate) use account::{Account, Census, aim};
 pub(crate) use guard::{Panic, beat, catch, heartbeat};
 
 use arbitrary::Unstructured;
 
-use self::errors::Census;
 use self::explore::Explorer;
 use self::finding::{Finding, Halt};
 use self::process::Process;
@@ -38,10 +39,20 @@ struct Plan<'a, W: Workload> {
 
 /// How many operations the runs with an error may take together, before no other is begun.
 const ERROR_OPERATIONS: u64 = 400;
+/// What an operation costs apart from its I/O, in an [`Account`].
+const OPERATION_WORK: u64 = 2 << 10;
 
 pub(crate) fn run<W: Workload>(case: &Case<W::Step>, profile: &Profile) -> Outcome {
+    run_with_account::<W>(case, profile).0
+}
+
+/// The account is of the first run, if the case asks for several.
+pub(crate) fn run_with_account<W: Workload>(
+    case: &Case<W::Step>,
+    profile: &Profile,
+) -> (Outcome, Account) {
     let probes = Probes::default();
-    let (mut outcome, census) = run_once::<W>(case, profile, &probes, &mut None);
+    let (mut outcome, account) = run_once::<W>(case, profile, &probes, &mut None);
     if case.repeat && outcome.failure.is_none() {
         let (again, _) = run_once::<W>(case, profile, &Probes::default(), &mut None);
         if again.digest != outcome.digest || again.failure.is_some() {
@@ -52,19 +63,21 @@ pub(crate) fn run<W: Workload>(case: &Case<W::Step>, profile: &Profile) -> Outco
                 Some(Failure::new("nondeterministic: two runs differ", message, case.to_string()));
         }
     }
-    let Some(Errors { seed, runs }) = case.errors else { return outcome };
+    let Some(Errors { seed, runs }) = case.errors else { return (outcome, account) };
     let (mut dice, enough) = (Dice::new(seed), outcome.operations + ERROR_OPERATIONS);
     for _ in 0..runs {
         if outcome.failure.is_some() || outcome.operations > enough {
             break;
         }
         let bytes = dice.bytes(errors::BYTES);
-        if let Ok(variant) = errors::variant::<W>(case, &census, &mut Unstructured::new(&bytes)) {
+        if let Ok(variant) =
+            errors::variant::<W>(case, &account.census, &mut Unstructured::new(&bytes))
+        {
             probes.hit(probe::ERROR_AIMED);
             outcome = outcome.followed_by(run_once::<W>(&variant, profile, &probes, &mut None).0);
         }
     }
-    outcome
+    (outcome, account)
 }
 
 /// Runs a case once, and records its I/O. Explored crash states are not recorded.
@@ -92,7 +105,7 @@ fn run_once<W: Workload>(
     profile: &Profile,
     probes: &Probes,
     recorder: &mut Option<Box<Recorder>>,
-) -> (Outcome, Vec<Census>) {
+) -> (Outcome, Account) {
     let plan = Plan { workload: W::new(&case.options), case, profile, probes: probes.clone() };
     let (mut session, mut explorer) = (Session::new(&plan), Explorer::new(case.explore));
     session.process.disk.swap_recorder(recorder.take());
@@ -106,6 +119,7 @@ fn run_once<W: Workload>(
     let operations = process.context.operations;
     let digest = explorer.digest.number(process.digest()).value();
     let idle_steps = process.incidents.idle_steps();
+    let work = process.work() + operations * OPERATION_WORK;
     // A subject may count its probes as it is dropped.
     drop(process);
     let outcome = Outcome {
@@ -116,7 +130,7 @@ fn run_once<W: Workload>(
         failure,
         idle_steps,
     };
-    (outcome, census)
+    (outcome, Account { census, work })
 }
 
 /// How far a run has come: the entry, and how many of its faults have had their chance to strike.

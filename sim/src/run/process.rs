@@ -35,6 +35,8 @@ pub(super) struct Process<'a, W: Workload> {
     life: Life<W::Subject>,
     /// Opens tried so far in this timeline.
     opens: u32,
+    /// The I/O of the processes before this one.
+    earlier_work: u64,
 }
 
 impl<'a, W: Workload> Process<'a, W> {
@@ -46,6 +48,7 @@ impl<'a, W: Workload> Process<'a, W> {
             incidents: Incidents::new(&plan.probes),
             life: Life::Down(Stop::Clean),
             opens: 0,
+            earlier_work: 0,
         }
     }
 
@@ -58,6 +61,7 @@ impl<'a, W: Workload> Process<'a, W> {
             incidents: self.incidents.fork(),
             life: Life::Down(Stop::Clean),
             opens: self.opens,
+            earlier_work: 0,
         }
     }
 
@@ -107,6 +111,7 @@ impl<'a, W: Workload> Process<'a, W> {
         self.kill(stop);
         self.context.digest.number(self.disk.digest());
         self.context.promised = None;
+        self.earlier_work = self.work();
         self.disk = self.disk.restart(medium);
     }
 
@@ -126,11 +131,17 @@ impl<'a, W: Workload> Process<'a, W> {
 
     /// Whether a call is under way on one of the subject's threads.
     pub(super) fn is_busy(&mut self) -> bool {
-        self.life.subject().is_some()
+        self.plan.profile.threaded
+            && self.life.subject().is_some()
             && matches!(
                 self.call(|workload, subject, _| workload.unfinished(subject)),
                 Ok(Ok(Some(_)))
             )
+    }
+
+    /// The I/O of this timeline so far.
+    pub(super) fn work(&self) -> u64 {
+        self.earlier_work + self.disk.work()
     }
 
     /// Covers every answer and every write.

@@ -3,7 +3,7 @@
 
 use shakedown_model::Version;
 
-use super::errors::Census;
+use super::account::Census;
 use super::explore::Explorer;
 use super::finding::Halt;
 use super::life::Stop;
@@ -97,8 +97,10 @@ impl<'a, W: Workload> Session<'a, W> {
             *struck += faults.len() - usize::from(crashes);
             let was_busy = self.process.is_busy();
             let calls = self.perform(task, faults, explorer, depth)?;
-            let overlaps = was_busy || self.process.is_busy();
-            self.census.push(Census { entry, faults: earlier, calls, overlaps });
+            if calls != [0; 3] {
+                let overlaps = was_busy || self.process.is_busy();
+                self.census.push(Census { entry, faults: earlier, calls, overlaps });
+            }
             if !crashes {
                 return Ok(());
             }

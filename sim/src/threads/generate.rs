@@ -12,6 +12,7 @@ use arbitrary::{Result, Unstructured};
 use super::pause::Pause;
 use super::pause::Point::{self, *};
 use super::step::Step;
+use crate::dice::Dice;
 use crate::draw::one_in;
 
 /// What a call is likely to do. It guides the schedule, and need not be right.
@@ -109,6 +110,18 @@ pub fn interleave<C>(
         scene.run(u, actor)?;
     }
     Ok(scene.steps)
+}
+
+/// The line of a step without its pause, or with another.
+pub(crate) fn with_other_pause(line: &str, dice: &mut Dice) -> Option<String> {
+    match line.rsplit_once(" pause ") {
+        Some((turn, _)) if dice.one_in(3) => Some(turn.to_owned()),
+        paused => {
+            let pace = *dice.pick(&[Pace::Quick, Pace::Syncs, Pace::Excludes])?;
+            let pause = pace.draw_pause(&mut Unstructured::new(&dice.bytes(2))).ok()?;
+            Some(format!("{} {pause}", paused.map_or(line, |(turn, _)| turn)))
+        }
+    }
 }
 
 struct Planned<C> {

@@ -26,6 +26,7 @@ mod sync;
 
 pub(crate) use baton::{current, reach};
 pub use driver::Threads;
+pub(crate) use generate::with_other_pause;
 pub use generate::{Pace, interleave};
 pub(crate) use pause::Point;
 pub use step::Step;

@@ -4,6 +4,7 @@ use std::fmt;
 
 use arbitrary::Unstructured;
 
+use crate::dice::Dice;
 use crate::{SyntaxError, Words};
 
 /// A value for each setting of a [`Profile`](super::Profile).
@@ -47,6 +48,14 @@ impl Options {
         self.0
             .iter_mut()
             .try_for_each(|setting| u.choose(setting.choices).map(|value| setting.value = *value))
+    }
+
+    /// `None` if that changed nothing.
+    pub(crate) fn redraw_one(&mut self, dice: &mut Dice) -> Option<()> {
+        let at = dice.index(self.0.len());
+        let setting = self.0.get_mut(at)?;
+        setting.value = *dice.pick(setting.choices).filter(|&&value| value != setting.value)?;
+        Some(())
     }
 
     /// Reads `name=value` pairs. A value between two choices is allowed, so that a case outlives

@@ -1,0 +1,112 @@
+//! The faults of a fuzzer's case: few, aimed at calls that it is known to make, and all survivable.
+
+use arbitrary::{Result, Unstructured};
+
+use crate::case::{Case, Entry, draw_error, draw_faults, draw_rot};
+use crate::dice::Dice;
+use crate::draw::one_in;
+use crate::fault::{Call, Class, Fault, Loss};
+use crate::run::{Census, aim};
+use crate::{FaultKind, Faults, Profile};
+
+const MAX_CRASHES: usize = 2;
+const MAX_FAULTS: usize = 4;
+
+/// Adds a fault at one of the calls in `census`, which is of this case, and says to which entry.
+/// `Err` if it has no call of the class drawn.
+pub(super) fn add_aimed<S>(
+    case: &mut Case<S>,
+    census: &[Census],
+    profile: &Profile,
+    u: &mut Unstructured<'_>,
+) -> Result<usize> {
+    let kind = *u.choose(&case.faults.iter().collect::<Vec<_>>())?;
+    let (fault, task) = match kind {
+        _ if Faults::ERRORS.contains(kind) => {
+            draw_error(u, Faults::of(&[kind]), |u, class| aim(census, class, u))?
+        }
+        FaultKind::BitRot => (Fault::BitRot(draw_rot(u, profile)?), aim(census, Class::Read, u)?.1),
+        FaultKind::LyingSync => (Fault::LyingSync, aim(census, Class::Sync, u)?.1),
+        _ => {
+            let class = *u.choose(&[Class::Sync, Class::Sync, Class::Sync, Class::Write])?;
+            let (number, task) = aim(census, class, u)?;
+            let before = (!one_in(u, 3)?).then_some(Call { class, number });
+            let loss = (kind != FaultKind::Kill).then(|| draw_loss(u)).transpose()?;
+            (Fault::Crash { before, loss }, task)
+        }
+    };
+    let faults = &mut case.entries[task.entry].faults;
+    // The task's own crash makes way for a new one. Its errors stay, and come before it.
+    let crash = faults[task.faults..].iter().position(Fault::is_crash).map(|at| at + task.faults);
+    let place = match (fault.is_crash(), crash) {
+        (true, Some(crash)) => crash..crash + 1,
+        (true, None) => faults.len()..faults.len(),
+        (false, _) => task.faults..task.faults,
+    };
+    faults.splice(place, [fault]);
+    Ok(task.entry)
+}
+
+/// Gives an entry faults as a seed would, where its calls are not known.
+pub(super) fn guess<S>(
+    entry: &mut Entry<S>,
+    allowed: Faults,
+    profile: &Profile,
+    u: &mut Unstructured<'_>,
+) -> Result<()> {
+    draw_faults(u, &allowed.iter().collect::<Vec<_>>(), profile).map(|faults| entry.faults = faults)
+}
+
+/// A power loss, and now and then rot for its recovery to meet.
+pub(super) fn draw_ending(
+    allowed: Faults,
+    profile: &Profile,
+    u: &mut Unstructured<'_>,
+) -> Result<Vec<Fault>> {
+    let number = *u.choose(&[0, 0, 0, 1, 1, 2, 3, 5])?;
+    let before = (number > 0).then_some(Call { class: Class::Sync, number });
+    let mut faults = vec![Fault::Crash { before, loss: Some(draw_loss(u)?) }];
+    if allowed.contains(FaultKind::BitRot) && one_in(u, 2)? {
+        faults.push(Fault::BitRot(draw_rot(u, profile)?));
+    }
+    Ok(faults)
+}
+
+fn draw_loss(u: &mut Unstructured<'_>) -> Result<Loss> {
+    Ok(if one_in(u, 3)? { Loss::All } else { Loss::Random(u.arbitrary::<u16>()?.into()) })
+}
+
+/// Removes faults at random until they are few.
+pub(super) fn thin<S>(case: &mut Case<S>, dice: &mut Dice) {
+    keep_some(case, 1, dice, |fault| fault.kinds().contains(FaultKind::BitRot));
+    keep_some(case, MAX_CRASHES, dice, Fault::is_crash);
+    keep_some(case, MAX_FAULTS, dice, |_| true);
+}
+
+/// Removes what the subject does not claim to survive, which a second rot never is.
+pub(super) fn keep_survivable<S>(case: &mut Case<S>, mut allowed: Faults) {
+    case.faults = case.faults.iter().filter(|&kind| allowed.contains(kind)).collect();
+    retain(case, |fault| {
+        let is_allowed = allowed.intersects(fault.kinds());
+        if matches!(fault, Fault::BitRot(_)) {
+            allowed = allowed.iter().filter(|&kind| kind != FaultKind::BitRot).collect();
+        }
+        is_allowed
+    });
+}
+
+fn keep_some<S>(case: &mut Case<S>, most: usize, dice: &mut Dice, counts: fn(&Fault) -> bool) {
+    let all = case.entries.iter().flat_map(|entry| &entry.faults);
+    let (mut left, mut room) = (all.filter(|fault| counts(fault)).count(), most);
+    retain(case, |fault| {
+        let stays = !counts(fault) || dice.index(left) < room;
+        if counts(fault) {
+            (left, room) = (left - 1, room - usize::from(stays));
+        }
+        stays
+    });
+}
+
+fn retain<S>(case: &mut Case<S>, mut stays: impl FnMut(&Fault) -> bool) {
+    case.entries.iter_mut().for_each(|entry| entry.faults.retain(&mut stays));
+}

@@ -1,0 +1,33 @@
+//! A fuzzer's input: the text of a case, with a last line that says which bytes its first steps were
+//! drawn from. Any other input is taken for a generator's bytes itself.
+
+use super::faults;
+use crate::case::{Action, Case, Growth, NoGiants, decode};
+use crate::{Target, Workload};
+
+const LINEAGE: &str = "# lineage ";
+
+/// The case that `input` stands for.
+pub(crate) fn read<W: Workload>(input: &[u8], target: &Target) -> Case<W::Step> {
+    let Ok(mut case) = Case::parse::<W>(&decode(input), &target.profile) else {
+        return Case::generate::<W, NoGiants>(
+            input,
+            Growth::Ordinary,
+            &target.profile,
+            target.faults,
+        );
+    };
+    if !matches!(case.entries.first().map(|entry| &entry.action), Some(Action::Open)) {
+        case.entries.insert(0, Action::Open.into());
+    }
+    faults::keep_survivable(&mut case, target.faults);
+    case
+}
+
+pub(super) fn lineage(input: &[u8]) -> Option<u32> {
+    str::from_utf8(input).ok()?.rsplit_once(LINEAGE)?.1.trim().parse().ok()
+}
+
+pub(super) fn write<W: Workload>(case: &Case<W::Step>, lineage: u32) -> String {
+    format!("{case}{LINEAGE}{lineage}\n")
+}

@@ -1,0 +1,72 @@
+//! Changes the text of one step. That is all that the steps of every workload have in common, and
+//! the workload's parser refuses what makes no sense.
+
+use std::ops::Range;
+
+use crate::dice::Dice;
+
+/// Where the runs of characters that are `within` lie.
+fn runs(line: &str, within: fn(&u8) -> bool) -> Vec<Range<usize>> {
+    let mut end = 0;
+    let runs = line.as_bytes().chunk_by(|a, b| within(a) == within(b)).map(|run| {
+        end += run.len();
+        (within(&run[0]), end - run.len()..end)
+    });
+    runs.filter_map(|(is_within, range)| is_within.then_some(range)).collect()
+}
+
+fn numbers(line: &str) -> Vec<Range<usize>> {
+    runs(line, u8::is_ascii_digit)
+}
+
+fn words(line: &str) -> Vec<Range<usize>> {
+    runs(line, |byte| byte.is_ascii_alphanumeric() || *byte == b'-' || !byte.is_ascii())
+}
+
+/// Moves one number a little, to a power of two, or close to one in `other`.
+pub(super) fn nudge(line: &str, other: &str, dice: &mut Dice) -> Option<String> {
+    let place = dice.pick(&numbers(line))?.clone();
+    let old: u64 = line[place.clone()].parse().ok()?;
+    let near = match dice.below(8) {
+        0 => old.saturating_mul(2),
+        1 => old / 2,
+        2 => dice.below(old.saturating_add(1)),
+        3 => 1 << dice.below(17),
+        4 => 1 << dice.pick(&[7, 8, 15, 16, 23, 24, 31, 32, 63])?,
+        5 => other[dice.pick(&numbers(other))?.clone()].parse().ok()?,
+        _ => old,
+    };
+    let new = near.saturating_add_signed(*dice.pick(&[-1, -1, 0, 1, 1, 2])?);
+    (new != old).then(|| replaced(line, &place, new))
+}
+
+/// Copies of the line, in which one number counts on, in order or not. It is mostly among the first,
+/// which tend to be in names.
+pub(super) fn series(line: &str, dice: &mut Dice) -> Option<Vec<String>> {
+    let mut places = numbers(line);
+    places.truncate(*dice.pick(&[1, 2, usize::MAX])?);
+    let place = dice.pick(&places)?.clone();
+    let first: u64 = line[place.clone()].parse().ok()?;
+    let (count, stride) =
+        *dice.pick(&[(3, 1), (6, 1), (13, 1), (24, 7), (40, 1), (70, 11), (150, 1), (150, 37)])?;
+    let numbers = (0..count).map(|nth| first.saturating_add(1 + nth * stride % count));
+    Some(numbers.map(|number| replaced(line, &place, number)).collect())
+}
+
+fn replaced(line: &str, place: &Range<usize>, number: u64) -> String {
+    format!("{}{number}{}", &line[..place.start], &line[place.end..])
+}
+
+/// Finds a word that `other` has too, and takes what follows it there: one word, or all the rest.
+pub(super) fn graft(line: &str, other: &str, dice: &mut Dice) -> Option<String> {
+    let (own, others) = (words(line), words(other));
+    let pairs = (0..own.len()).flat_map(|a| (0..others.len()).map(move |b| (a, b)));
+    let shared = pairs.filter(|&(a, b)| line[own[a].clone()] == other[others[b].clone()]);
+    let &(a, b) = dice.pick(&shared.collect::<Vec<_>>())?;
+    let (head, tail) = (&line[..own[a].end], &other[others[b].end..]);
+    let new = match own.get(a + 1).zip(others.get(b + 1)).filter(|_| dice.one_in(2)) {
+        Some((old, new)) => [head, &other[others[b].end..new.end], &line[old.end..]].concat(),
+        None => [head, tail].concat(),
+    };
+    (new != line).then_some(new)
+}

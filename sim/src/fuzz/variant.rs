@@ -1,0 +1,110 @@
+//! Decides what kind of variant to make, and keeps it cheap.
+
+use super::edit::Editor;
+use super::parents::Parent;
+use super::{faults, input};
+use crate::case::{Action, Case, Entry, Giants, Growth};
+use crate::dice::Dice;
+use crate::{Faults, Target, Workload};
+
+/// How often a variant is made anew because it is too costly, or no variant at all.
+const MAX_ATTEMPTS: usize = 16;
+/// Until about this many inputs have been run, every variant is a fresh case. Those find the plainer
+/// bugs twice as fast as edits, which run most of the same steps again.
+const YOUTH: u64 = 2000;
+/// After that, one in so many is.
+const FRESH_ODDS: u64 = 32;
+/// And one in so many is a giant case or a long life, which takes a hundred times as long.
+const GIANT_ODDS: u64 = 600;
+/// An edit that weighs `n` times this, or its parent if that is more, is tried one time in `n`.
+const LIGHT_BYTES: u64 = 48 << 10;
+/// The same for a fresh case.
+const LIGHT_FRESH_BYTES: u64 = 512 << 10;
+const MAX_BYTES: u64 = 32 << 20;
+/// For a target that declines giants: about as much as an ordinary seed can weigh.
+const MAX_SMALL_BYTES: u64 = 2 << 20;
+/// What a step weighs besides its data, and besides that if it does I/O.
+const STEP_BYTES: u64 = 1 << 10;
+const IO_BYTES: u64 = 4 << 10;
+
+/// What a variant is to be made of.
+pub(crate) struct Request<'a> {
+    pub(super) parent: &'a Parent,
+    /// An input to splice steps from.
+    pub(super) donor: Option<&'a [u8]>,
+    /// About how many inputs have been run, in this process and before it.
+    pub(super) age: u64,
+    pub(super) max_bytes: usize,
+    pub(super) dice: Dice,
+}
+
+/// The text of a variant, unless none fits.
+pub(crate) fn vary<W: Workload, G: Giants<W>>(
+    target: &Target,
+    request: Request<'_>,
+) -> Option<String> {
+    let Request { parent, donor, age, max_bytes, mut dice } = request;
+    let case = input::read::<W>(&parent.input, target);
+    let lineage = input::lineage(&parent.input).unwrap_or(0);
+    let light_bytes = LIGHT_BYTES.max(weight::<W>(&case));
+    let most_bytes = if target.profile.giants { MAX_BYTES } else { MAX_SMALL_BYTES };
+    let is_giant = age >= YOUTH && target.profile.giants && dice.one_in(GIANT_ODDS);
+    let is_fresh = age < YOUTH || dice.one_in(FRESH_ODDS) || case.entries.len() == 1;
+    let donor = donor.filter(|_| !is_fresh).map(|donor| input::read::<W>(donor, target));
+    (0..MAX_ATTEMPTS).find_map(|_| {
+        let case = if is_giant { giant::<W, G>(target, &mut dice)? } else { case.clone() };
+        let mut editor = Editor::<W>::new(target, listed(case, target), lineage, &mut dice);
+        let light_bytes = match &donor {
+            _ if is_giant => MAX_BYTES,
+            _ if is_fresh => editor.start_afresh().map(|()| LIGHT_FRESH_BYTES)?,
+            Some(donor) => editor.splice(donor).map(|()| light_bytes)?,
+            None => editor.edit(&parent.account.census).map(|()| light_bytes)?,
+        };
+        let (mut case, lineage) = editor.finish();
+        faults::thin(&mut case, &mut dice);
+        let text =
+            fit::<W>(&mut case, lineage, max_bytes).filter(|it| it.as_bytes() != parent.input)?;
+        let bytes = weight::<W>(&case);
+        (bytes <= most_bytes && dice.below(bytes) < light_bytes).then_some(text)
+    })
+}
+
+/// One that does no more than it lists, and may be given any of the target's faults.
+fn listed<S>(case: Case<S>, target: &Target) -> Case<S> {
+    let faults = if target.profile.in_memory { Faults::NONE } else { target.faults };
+    Case { seed: None, explore: None, errors: None, repeat: false, faults, ..case }
+}
+
+/// Each kind is as likely as it is among seeds.
+fn giant<W: Workload, G: Giants<W>>(target: &Target, dice: &mut Dice) -> Option<Case<W::Step>> {
+    let mut seeds = (0..100).map(|_| dice.below(1 << 32));
+    let seed = seeds.find(|&seed| !matches!(G::growth(seed), Growth::Ordinary))?;
+    Some(target.seeded::<W, G>(seed))
+}
+
+/// The text of `case`, which loses its last steps if that is too long.
+fn fit<W: Workload>(case: &mut Case<W::Step>, lineage: u32, max_bytes: usize) -> Option<String> {
+    loop {
+        let (text, len) = (input::write::<W>(case, lineage), case.entries.len());
+        if text.len() <= max_bytes {
+            return Some(text);
+        }
+        let excess = 1 + len * (text.len() - max_bytes) / text.len();
+        case.entries.truncate(len.checked_sub(excess).filter(|&len| len > 0)?);
+    }
+}
+
+/// A guess at what running `case` takes, in bytes.
+fn weight<W: Workload>(case: &Case<W::Step>) -> u64 {
+    let workload = W::new(&case.options);
+    let once = |action: &Action<W::Step>| {
+        let does_io = action.step().is_none_or(|step| workload.does_io(step));
+        let data_bytes = action.step().map_or(0, |step| workload.step_bytes(step));
+        data_bytes.saturating_add(STEP_BYTES + u64::from(does_io) * IO_BYTES)
+    };
+    let all = case.entries.iter().flat_map(|Entry { action, .. }| {
+        let times = if let Action::Repeat(times, _) = action { *times } else { 1 };
+        action.body().iter().map(move |it| once(it).saturating_mul(times.into()))
+    });
+    all.fold(0, u64::saturating_add)
+}
