@@ -24,3 +24,11 @@ jobs:
           fetch-depth: 0
       - run: rustup update stable
       - run: ci/setup && ci/${{ matrix.script }}
+
+  sanitizer:
+    runs-on: ubuntu-latest
+    timeout-minutes: 90
+    steps:
+      - uses: actions/checkout@v4
+      - run: rustup toolchain install nightly --profile minimal
+      - run: SANITIZER=address ci/fuzz 120

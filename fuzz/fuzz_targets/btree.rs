@@ -1,4 +1,4 @@
 //! The simulator's `btree` target.
 #![cfg_attr(fuzzing, no_main)]
 
-shakedown_fuzz::main!(btree);
+shakedown_fuzz::main!(workload "btree");

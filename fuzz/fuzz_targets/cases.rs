@@ -1,4 +1,4 @@
 //! Case files of any text.
 #![cfg_attr(fuzzing, no_main)]
 
-shakedown_fuzz::main!(cases);
+shakedown_fuzz::main!(shakedown_fuzz::cases);

@@ -1,4 +1,4 @@
 //! The simulator's `chunks` target.
 #![cfg_attr(fuzzing, no_main)]
 
-shakedown_fuzz::main!(chunks);
+shakedown_fuzz::main!(workload "chunks");

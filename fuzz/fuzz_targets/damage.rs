@@ -1,4 +1,4 @@
 //! A database with edited bytes and repaired checksums.
 #![cfg_attr(fuzzing, no_main)]
 
-shakedown_fuzz::main!(damage);
+shakedown_fuzz::main!(shakedown_fuzz::damage);

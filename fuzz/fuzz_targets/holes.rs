@@ -1,4 +1,4 @@
 //! The simulator's `holes` target.
 #![cfg_attr(fuzzing, no_main)]
 
-shakedown_fuzz::main!(holes);
+shakedown_fuzz::main!(workload "holes");

@@ -1,4 +1,4 @@
 //! The simulator's `kv` target.
 #![cfg_attr(fuzzing, no_main)]
 
-shakedown_fuzz::main!(kv);
+shakedown_fuzz::main!(workload "kv");

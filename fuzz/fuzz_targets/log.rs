@@ -1,4 +1,4 @@
 //! A redo log with any payloads.
 #![cfg_attr(fuzzing, no_main)]
 
-shakedown_fuzz::main!(log);
+shakedown_fuzz::main!(shakedown_fuzz::log);

@@ -1,4 +1,4 @@
 //! The simulator's `pages` target.
 #![cfg_attr(fuzzing, no_main)]
 
-shakedown_fuzz::main!(pages);
+shakedown_fuzz::main!(workload "pages");

@@ -1,4 +1,4 @@
 //! SQL scripts of any text.
 #![cfg_attr(fuzzing, no_main)]
 
-shakedown_fuzz::main!(sql);
+shakedown_fuzz::main!(shakedown_fuzz::sql);

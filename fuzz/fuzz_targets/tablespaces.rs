@@ -1,4 +1,4 @@
 //! The simulator's `tablespaces` target.
 #![cfg_attr(fuzzing, no_main)]
 
-shakedown_fuzz::main!(tablespaces);
+shakedown_fuzz::main!(workload "tablespaces");

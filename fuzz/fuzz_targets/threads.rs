@@ -1,4 +1,4 @@
 //! The simulator's `threads` target.
 #![cfg_attr(fuzzing, no_main)]
 
-shakedown_fuzz::main!(threads);
+shakedown_fuzz::main!(workload "threads");

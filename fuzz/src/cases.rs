@@ -1,7 +1,7 @@
 //! Case files. Text is refused with its line, or runs; what fails is saved as a case that fails
 //! the same way.
 
-use shakedown::Target;
+use shakedown::{Fuzzer, Target};
 
 use crate::workloads::TARGETS;
 
@@ -29,7 +29,7 @@ fn is_shakedb(target: &Target) -> bool {
 
 fn offer(target: &Target, text: &str) {
     let failure = match target.run_case(text).map(|outcome| outcome.failure) {
-        Err(error) => return assert!(error.to_string().starts_with("line "), "{error}"),
+        Err(error) => return follow_refusal(target, &error.to_string()),
         Ok(None) => return,
         Ok(Some(failure)) => failure,
     };
@@ -37,4 +37,14 @@ fn offer(target: &Target, text: &str) {
     assert!(is_excused && !failure.signature.contains("panic"), "{failure}");
     let again = target.run_case(&failure.case).expect("a saved case can be read").failure;
     assert_eq!(again.map(|again| again.signature), Some(failure.signature), "{}", failure.case);
+}
+
+/// The harness is not instrumented, so how far its parser came is told by what it expected there.
+fn follow_refusal(target: &Target, message: &str) {
+    assert!(message.starts_with("line "), "{message}");
+    let expected = message.split_once(", found").map_or(message, |(expected, _)| expected);
+    let start = expected.chars().take(48).filter(|c| !c.is_ascii_digit());
+    // A name that is unknown is quoted, and would make each input look new.
+    let shape: String = start.take_while(|&c| c != '"' || message.contains("expected")).collect();
+    Fuzzer::show(&format!("{} {shape}", target.name()));
 }

@@ -37,20 +37,33 @@ pub use damage::damage;
 pub use decoding::decoding;
 pub use log::log;
 pub use sql::sql;
-pub use workloads::{btree, chunks, holes, kv, pages, tablespaces, threads, transactions};
+pub use workloads::{next_seed, workload};
 
-/// The program for the target of this name. Only `cargo fuzz` builds it with libFuzzer.
+/// As in the `shakedown` program. A sanitizer needs its own.
+#[cfg(all(fuzzing, not(sanitized)))]
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// The program for a function of bytes, or for one of the simulator's targets. Only `cargo fuzz`
+/// builds it with libFuzzer.
 #[macro_export]
 macro_rules! main {
-    ($target:ident) => {
+    (workload $name:literal) => {
         #[cfg(fuzzing)]
-        libfuzzer_sys::fuzz_target!(|bytes: &[u8]| $crate::$target(bytes));
-
+        shakedown::fuzz_target!($crate::workload($name));
+        $crate::main!(@otherwise);
+    };
+    (@otherwise) => {
         #[cfg(not(fuzzing))]
         fn main() -> std::process::ExitCode {
-            let name = stringify!($target);
+            let name = env!("CARGO_BIN_NAME");
             eprintln!("error: built without libFuzzer; use \"cargo fuzz run -s none {name}\"");
             2.into()
         }
+    };
+    ($function:path) => {
+        #[cfg(fuzzing)]
+        libfuzzer_sys::fuzz_target!(|bytes: &[u8]| $function(bytes));
+        $crate::main!(@otherwise);
     };
 }
