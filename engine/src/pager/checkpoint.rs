@@ -44,7 +44,7 @@ impl Pager {
 
     /// Whether the map of the journal has grown large for the cache, so that a checkpoint is due.
     pub(crate) fn journal_is_long(&self) -> bool {
-        self.journal.slots.len() > 16 * self.cache.capacity()
+        self.journal.pages() > 16 * self.cache.capacity()
     }
 
     /// Refuses all writes from now on.
@@ -83,7 +83,7 @@ impl Pager {
             epoch: self.control.epoch + 1,
             next_file: self.next_file,
             files: self.files.iter().map(|(&id, file)| (id, file.meta.clone())).collect(),
-            journaled: self.journal.slots.iter().map(|(&key, &slot)| (key, slot)).collect(),
+            journaled: self.journal.images(),
         })?;
         self.phase = Phase::Published;
         self.commit();
@@ -95,7 +95,7 @@ impl Pager {
 
     /// Gives the journal's space back. It is otherwise kept for the next checkpoint.
     pub(crate) fn shrink_journal(&mut self) -> Result<()> {
-        if self.phase != Phase::Settled || !self.journal.slots.is_empty() {
+        if self.phase != Phase::Settled || self.journal.pages() > 0 {
             return Ok(());
         }
         self.journal.file.truncate(self.identity.page_bytes as u64)
@@ -185,7 +185,7 @@ impl Pager {
             }
         }
         self.files.commit();
-        self.journal.clear();
+        self.journal.restart(&[]);
         self.phase = Phase::Settled;
         Ok(())
     }

@@ -174,18 +174,16 @@ impl Pager {
     fn write_back(&mut self, position: usize) -> Result<bool> {
         let key = self.cache[position].key;
         let checkpointed = self.control.files.get(&key.file).is_some_and(|f| key.page < f.pages);
-        let before = self.undo.get(&key);
-        let journal = &mut self.journal;
-        let held = journal.slots.get(&key).copied();
-        let reusable = held.filter(|_| before.is_none_or(|before| before.slot != held));
-        let slot = (checkpointed || before.is_some() || held.is_some())
-            .then(|| reusable.unwrap_or_else(|| journal.allocate()));
+        let slot = (checkpointed || self.undo.contains_key(&key) || self.slot_of(key).is_some())
+            .then(|| self.journal.slot_for(key));
 
         let mut bytes = std::mem::take(&mut self.cache[position].bytes);
         let written = self.image(key, slot).write(&mut bytes);
         self.cache[position].bytes = bytes;
-        written.inspect_err(|_| self.journal.release(slot.filter(|_| reusable.is_none())))?;
-        self.journal.slots.extend(slot.map(|slot| (key, slot)));
+        written?;
+        if slot.is_some() {
+            self.journal.written(key);
+        }
         self.cache[position].dirty = false;
         Ok(slot.is_some())
     }
@@ -195,7 +193,7 @@ impl Pager {
     }
 
     fn slot_of(&self, key: PageKey) -> Option<u32> {
-        self.journal.slots.get(&key).copied()
+        self.journal.slot_of(key)
     }
 
     fn image(&self, key: PageKey, slot: Option<u32>) -> Image<'_> {

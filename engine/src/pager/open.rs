@@ -193,7 +193,7 @@ impl Pager {
             files: Default::default(),
             next_file: control.next_file,
             cache: Cache::new((options.cache_bytes / identity.page_bytes).max(MIN_CACHE_PAGES)),
-            journal: Journal::new(journal, control.journaled.iter().copied().collect()),
+            journal: Journal::new(journal, &control.journaled),
             control,
             phase,
             operation: 1,

@@ -13,8 +13,6 @@ use crate::base::counters::Event;
 pub(super) struct Before {
     /// Its bytes, if it was dirty.
     image: Option<Box<[u8]>>,
-    /// Its journal slot, if it had one.
-    pub(super) slot: Option<u32>,
 }
 
 impl Pager {
@@ -28,11 +26,7 @@ impl Pager {
 
     /// Keeps all changes since the last commit or rollback.
     pub(crate) fn commit(&mut self) {
-        for (key, before) in std::mem::take(&mut self.undo) {
-            if before.slot.is_some() && before.slot != self.slot_of(key) {
-                self.journal.release(before.slot);
-            }
-        }
+        std::mem::take(&mut self.undo).into_keys().for_each(|key| self.journal.commit(key));
         self.files.commit();
         self.operation += 1;
     }
@@ -52,9 +46,7 @@ impl Pager {
         }
         for (key, before) in std::mem::take(&mut self.undo) {
             self.cache.remove(key);
-            let held = self.journal.slots.remove(&key);
-            self.journal.release(held.filter(|_| held != before.slot));
-            self.journal.slots.extend(before.slot.map(|slot| (key, slot)));
+            self.journal.roll_back(key);
             if let Some(image) = before.image {
                 let position = self.cache.insert(key, image);
                 self.cache[position].dirty = true;
@@ -85,18 +77,16 @@ impl Pager {
             if image.is_some() || self.slot_of(key).is_some() {
                 self.remember(key, |_| image);
             }
-            let held = self.journal.slots.remove(&key);
-            if self.undo.get(&key).is_none_or(|before| before.slot != held) {
-                self.journal.release(held);
-            }
+            self.journal.discard(key);
         }
     }
 
     /// Notes how a page is now, unless that is known already or the page is new.
     fn remember(&mut self, key: PageKey, image: impl FnOnce(&Self) -> Option<Box<[u8]>>) {
         if key.page < self.committed_pages(key.file) && !self.undo.contains_key(&key) {
-            let before = Before { image: image(self), slot: self.slot_of(key) };
+            let before = Before { image: image(self) };
             self.undo.insert(key, before);
+            self.journal.pin(key);
         }
     }
 
