@@ -14,7 +14,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub enum Error {
     /// The file system failed. A commit that ends with this may be wholly there or wholly absent
     /// after a reopen.
-    #[error("{}: cannot {action}: {source}", path.display())]
+    #[error("{}: cannot {action}: {source}{}", path.display(), way_out(source))]
     #[non_exhaustive]
     Io {
         /// The file or directory.
@@ -192,6 +192,17 @@ pub enum Error {
         /// The setting's value.
         limit: usize,
     },
+    /// The database was opened only to be read.
+    #[error("the database is open read-only; open it for writing, or write to a copy")]
+    #[non_exhaustive]
+    ReadOnly,
+}
+
+fn way_out(cause: &io::Error) -> &'static str {
+    match crate::io::is_out_of_descriptors(cause) {
+        true => "; raise the limit on open files (ulimit -n), or keep tables in a tablespace",
+        false => "",
+    }
 }
 
 phrases! {
@@ -257,6 +268,14 @@ impl Error {
                 Self::DiskFull { path: path.to_owned() }
             }
             _ => Self::Io { path: path.to_owned(), action, source },
+        }
+    }
+
+    /// Parts damage from the errors that say nothing of what is stored.
+    pub(crate) fn split_damage<T>(result: Result<T>) -> Result<Result<T, Box<Damage>>> {
+        match result {
+            Err(Self::Damaged(damage)) => Ok(Err(damage)),
+            other => other.map(Ok),
         }
     }
 

@@ -9,9 +9,11 @@ mod tracked;
 
 use std::fmt::Debug;
 use std::io;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 pub use os::OsFileSystem;
+pub(crate) use os::is_out_of_descriptors;
 pub(crate) use tracked::{Directory, TrackedFile};
 
 /// How to open a file. No mode will be added, since every file system must know them all.
@@ -73,6 +75,26 @@ pub trait File: Debug + Send + Sync {
     /// Makes earlier writes and the size durable.
     fn sync(&self) -> io::Result<()>;
 
-    /// Locks the file until this handle is dropped. False if another handle has the lock.
+    /// Locks the file until this handle is dropped. False if another handle has the lock. Handles
+    /// that were opened only to read may share it.
     fn try_lock(&self) -> io::Result<bool>;
+
+    /// Extends the file over `range`, which holds nothing yet, and claims its room on the disk. By
+    /// default it writes zeros there.
+    fn reserve(&self, range: Range<u64>) -> io::Result<()> {
+        write_zeros(range, |zeros, offset| self.write_all_at(zeros, offset))
+    }
+
+    /// Whether it is a block device, which no freeing of space can make longer. By default not.
+    fn is_device(&self) -> bool {
+        false
+    }
+}
+
+/// Passes zeros and their offsets to `write`, until they cover `range`.
+fn write_zeros<E>(range: Range<u64>, write: impl Fn(&[u8], u64) -> Result<(), E>) -> Result<(), E> {
+    static ZEROS: [u8; 1 << 16] = [0; 1 << 16];
+    range.clone().step_by(ZEROS.len()).try_for_each(|offset| {
+        write(&ZEROS[..(range.end - offset).min(ZEROS.len() as u64) as usize], offset)
+    })
 }

@@ -2,6 +2,7 @@
 //! failed sync.
 
 use std::io::{self, ErrorKind};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
@@ -24,6 +25,10 @@ impl Directory {
     pub(crate) fn new(fs: Arc<dyn FileSystem>, path: &Path) -> Self {
         let path = or_here(path);
         Self { absolute: fs.absolute(&path), fs, path }
+    }
+
+    pub(crate) fn absolute(&self) -> &Path {
+        &self.absolute
     }
 
     /// The directory that holds `name`, a path that is absolute or relative to this directory.
@@ -155,6 +160,10 @@ impl TrackedFile {
         self.size_bound.load(SeqCst)
     }
 
+    pub(crate) fn is_device(&self) -> bool {
+        self.file.is_device()
+    }
+
     pub(crate) fn lock(&self) -> Result<()> {
         match self.file.try_lock().map_err(Error::io("lock", &self.path))? {
             true => Ok(()),
@@ -179,12 +188,17 @@ impl TrackedFile {
         outcome.map_err(Error::io("write", &self.path))
     }
 
-    /// Writes zeros over `range`, which reserves its space as [`set_size`](Self::set_size) does not.
-    pub(crate) fn write_zeros(&self, range: std::ops::Range<u64>) -> Result<()> {
-        static ZEROS: [u8; 1 << 16] = [0; 1 << 16];
-        range.clone().step_by(ZEROS.len()).try_for_each(|offset| {
-            self.write(&ZEROS[..(range.end - offset).min(ZEROS.len() as u64) as usize], offset)
-        })
+    /// Writes zeros over `range`, so that later writes there need neither room nor a sync of more
+    /// than their own bytes.
+    pub(crate) fn write_zeros(&self, range: Range<u64>) -> Result<()> {
+        super::write_zeros(range, |zeros, offset| self.write(zeros, offset))
+    }
+
+    /// Claims the room of `range`, as [`set_size`](Self::set_size) does not. Nothing depends on
+    /// that being durable.
+    pub(crate) fn reserve(&self, range: Range<u64>) -> Result<()> {
+        self.size_bound.fetch_max(range.end, SeqCst);
+        self.usable()?.reserve(range).map_err(Error::io("extend", &self.path))
     }
 
     pub(crate) fn set_size(&self, bytes: u64) -> Result<()> {
