@@ -13,7 +13,7 @@ use crate::table::catalog::system::CATALOG_SPACE;
 use crate::table::validation::check_name;
 use crate::table::{ImportOptions, IndexDefinition, TableDefinition, TableStats};
 use crate::tablespace::{TablespaceInfo, TablespaceOptions};
-use crate::transaction::{Activity, Shared, Transaction, TransactionOptions};
+use crate::transaction::{Activity, DiscardedLog, Shared, Transaction, TransactionOptions};
 
 /// A directory of tables. Clones are handles to the same database, and any thread can use one.
 ///
@@ -28,6 +28,9 @@ pub struct Database {
 impl Database {
     /// Opens the database in `dir`, recovering it if need be, or creates one if `dir` is missing or
     /// empty. It stays locked against others until every handle and transaction is dropped.
+    ///
+    /// Damage to a table's files does not keep it from opening. That table gives [`Error::Damaged`],
+    /// and can be dropped.
     pub fn open(dir: impl AsRef<Path>) -> Result<Self> {
         Self::open_with(dir, Options::default())
     }
@@ -77,14 +80,14 @@ impl Database {
     /// The definition of a table. The catalog's own are `shakedb_tables`, `shakedb_fields` and
     /// `shakedb_indexes`, which can be read like any other.
     pub fn table(&self, name: &str) -> Result<TableDefinition> {
-        self.shared.read(|state| Ok(state.catalog.named(name)?.info.schema.definition().clone()))
+        self.shared.read(|state| Ok(state.catalog.schema(name)?.definition().clone()))
     }
 
     /// The names of the tables, in order, without the catalog's own.
     pub fn tables(&self) -> Result<Vec<String>> {
         self.shared.read(|state| {
             let mut names: Vec<String> =
-                state.catalog.user_tables().map(|t| t.info.schema.name().into()).collect();
+                state.catalog.user_schemas().map(|schema| schema.name().into()).collect();
             names.sort();
             Ok(names)
         })
@@ -95,12 +98,10 @@ impl Database {
         self.shared.read(|state| state.catalog.named(table)?.stats(&state.storage))
     }
 
-    /// Closes the holes in a heap-file table, atomically. Other tables need none, and stay as they are.
+    /// Gives back the room that a table's files hold and do not use, atomically. That takes room
+    /// for up to two copies of what is left, for a while. A memory table stays as it is.
     pub fn compact(&self, table: &str) -> Result<()> {
-        self.shared.define(None, |state, _| {
-            let table = state.catalog.table_mut(state.catalog.user_table(table)?.info.id)?;
-            state.storage.durably(|storage| table.compact(storage))
-        })
+        self.shared.define(None, |state, _| state.catalog.compact(&mut state.storage, table))
     }
 
     /// Creates a tablespace. Its name is up to 64 ASCII letters, digits, `_`, `-` and `.`.
@@ -115,10 +116,8 @@ impl Database {
     pub fn drop_tablespace(&self, name: &str) -> Result<()> {
         self.shared.define(None, |state, _| {
             // Memory tables have no files there, but their definitions name it.
-            let mut spaces = state
-                .catalog
-                .user_tables()
-                .map(|table| table.info.schema.definition().get_tablespace());
+            let mut spaces =
+                state.catalog.user_schemas().map(|schema| schema.definition().get_tablespace());
             if spaces.any(|space| space == Some(name)) {
                 return Err(Error::InUse {
                     kind: Object::Tablespace,
@@ -127,7 +126,14 @@ impl Database {
                 });
             }
             drop(spaces);
-            state.storage.durably(|storage| storage.drop_tablespace(name))
+            state.storage.durably(|storage| {
+                // Tables that were dropped while it was damaged have left their files.
+                let space = Some(name).filter(|&name| name != CATALOG_SPACE);
+                for file in space.and_then(|_| storage.files(space).ok()).unwrap_or_default() {
+                    storage.discard_file(space, &file.name)?;
+                }
+                storage.drop_tablespace(name)
+            })
         })
     }
 
@@ -166,6 +172,11 @@ impl Database {
     /// there is [`check`](crate::check()).
     pub fn check(&self) -> Result<Vec<Damage>> {
         self.shared.read(|state| check::open_database(&state.storage, &state.catalog))
+    }
+
+    /// The end of the log that opening had to discard, if there was one. A crash can explain it.
+    pub fn discarded_log(&self) -> Option<DiscardedLog> {
+        self.shared.discarded_log
     }
 
     /// What the database has done since it was opened, or since its counters were made.

@@ -59,4 +59,4 @@ pub use table::{
     Collation, Column, ColumnType, Date, ImportOptions, IndexDefinition, IndexKind, StoreStats,
     TableDefinition, TableStats, Value,
 };
-pub use transaction::{Activity, Cursor, Row, Scan, Transaction, TransactionOptions};
+pub use transaction::{Activity, Cursor, DiscardedLog, Row, Scan, Transaction, TransactionOptions};

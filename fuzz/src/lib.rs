@@ -29,6 +29,7 @@ from_damage_tests! {
     samples = "../../engine/tests/damage/samples.rs",
     #[expect(dead_code, reason = "the fuzzer follows no links")]
     stored = "../../engine/tests/damage/stored.rs",
+    sums = "../../engine/tests/damage/sums.rs",
     survive = "../../engine/tests/damage/survive.rs",
 }
 

@@ -49,12 +49,16 @@ pub fn log(bytes: &[u8]) {
 fn with_log(mut payloads: &[u8]) -> Image {
     let mut image = START.clone();
     let log = image.entry(Path::new("db").join(LOG)).or_default();
-    log.resize(PAGE_BYTES, 0);
+    log.resize(2 * PAGE_BYTES, 0);
     while !payloads.is_empty() {
         let end = payloads.windows(SEPARATOR.len()).position(|bytes| bytes == SEPARATOR);
         let (payload, rest) = payloads.split_at(end.unwrap_or(payloads.len()));
         let at = log.len();
-        log.extend([0, payload.len() as u64, at as u64].map(u64::to_le_bytes).as_flattened());
+        log.extend(
+            [0, payload.len() as u64, (at / PAGE_BYTES) as u64]
+                .map(u64::to_le_bytes)
+                .as_flattened(),
+        );
         log.extend(payload);
         seal_log_record(log, epoch(&START), at);
         log.resize(log.len().next_multiple_of(PAGE_BYTES), 0);

@@ -105,6 +105,10 @@ events! {
     /// A commit with changes, or a checkpoint that was asked for, took its place in the order of
     /// commits. Changes of definition and compaction are such checkpoints.
     Commit = "commit",
+    /// A checkpoint stored a full chunk of a large file's checksums.
+    SumsStored = "sums-stored",
+    /// A commit found the disk full, and had the log give its room back.
+    LogGaveWay = "log-gave-way",
 }
 
 /// A tally for each [`Event`]. Clones share their tallies, so one set can span many opens.

@@ -27,6 +27,12 @@ impl Damage {
     ) -> Self {
         Self { kind, structure, place, path: Vec::new(), detail: detail.into() }
     }
+
+    /// Bytes that are sound in themselves, and are not the ones that were last written there.
+    pub(crate) fn stale(structure: Structure, place: Place) -> Self {
+        let detail = "a write was lost, or files of different ages were mixed";
+        Self::new(DamageKind::Stale, structure, place, detail)
+    }
 }
 
 impl fmt::Display for Damage {
@@ -113,6 +119,7 @@ phrases! {
         IndexMismatch = "disagreement with the rows",
         Malformed = "malformed bytes",
         Missing = "missing data",
+        Stale = "stale contents",
     }
 }
 
@@ -132,6 +139,7 @@ impl DamageKind {
             Self::IndexMismatch => "index-mismatch",
             Self::Malformed => "malformed",
             Self::Missing => "missing",
+            Self::Stale => "stale",
         }
     }
 }
@@ -160,5 +168,6 @@ phrases! {
         Index = "an index",
         Record = "a record",
         Catalog = "the catalog",
+        Sums = "the pages' checksums",
     }
 }

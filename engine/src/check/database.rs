@@ -12,6 +12,7 @@ use crate::options::Options;
 use crate::pager::{Access, Pager};
 use crate::store::{MemoryStore, Store};
 use crate::table::catalog::Catalog;
+use crate::table::catalog::aside::Backlog;
 use crate::table::catalog::system::{CATALOG_SPACE, CatalogRows, Description, SYSTEM_TABLES};
 use crate::table::stored::Rows;
 use crate::tablespace::{SPACE_SUFFIX, Storage};
@@ -27,7 +28,6 @@ pub fn check(dir: impl AsRef<Path>, options: &Options) -> Result<Vec<Damage>> {
     gather(|findings| {
         let pager = Pager::open(dir, Access::ReadOnly, options.storage.for_pager());
         let Some(pager) = note(findings, pager)? else { return Ok(()) };
-        findings.extend(pager.left_out.iter().cloned());
         let tables = files(&pager, findings)?;
         note(findings, log(&pager, tables.as_deref())).map(drop)
     })
@@ -35,16 +35,20 @@ pub fn check(dir: impl AsRef<Path>, options: &Options) -> Result<Vec<Damage>> {
 
 /// Reads the log. If the `tables` are known, each change must be one that they could take.
 fn log(pager: &Pager, tables: Option<&[Description]>) -> Result<()> {
-    Log::open(pager, Access::ReadOnly)?.read(|payload| {
+    let read = Log::open(pager, Access::ReadOnly)?.read(|payload| {
         let Some(tables) = tables else { return Ok(Redo::parse_all(payload).map(drop)) };
         let position = |id| tables.binary_search_by_key(&id, |table| table.id).ok();
         Ok(Redo::parse_for(payload, |id| Some(&*tables[position(id)?].schema)).map(drop))
-    })
+    });
+    read.map(drop)
 }
 
 pub(crate) fn open_database(storage: &Storage, catalog: &Catalog) -> Result<Vec<Damage>> {
     gather(|findings| {
         files(&storage.pager, findings)?;
+        let unlisted =
+            catalog.damage().filter(|it| findings.iter().all(|listed| listed.place != it.place));
+        findings.extend(unlisted.cloned().collect::<Vec<_>>());
         catalog.user_tables().try_for_each(|open| match &open.rows {
             Rows::Memory(store) => table::in_memory(open, store, storage, findings),
             _ => Ok(()),
@@ -76,6 +80,11 @@ fn files(pager: &Pager, findings: &mut Vec<Damage>) -> Result<Option<Vec<Descrip
         tables.iter().flatten().filter(|description| !description.schema.is_in_memory())
     {
         one_table(pager, &mut files, description, findings, |_| {})?;
+        if let Some(backlog) =
+            files.remove(&(Some(CATALOG_SPACE.into()), Backlog(description.id).file_name()))
+        {
+            checksums(backlog.view(pager), findings)?;
+        }
     }
     for file in files.values().map(|file| file.view(pager)) {
         checksums(file, findings)?;
@@ -112,7 +121,7 @@ fn one_table(
     let pair = description.file_names().map(|name| {
         let found = files.remove(&(space.map(Into::into), name.clone()));
         let holder = space.map_or(name.clone(), |space| format!("{space}{SPACE_SUFFIX}"));
-        if found.is_none() && pager.left_out.iter().all(|damage| damage.place.file != holder) {
+        if found.is_none() && !pager.is_damaged(&holder) {
             let name = space.map_or(name.clone(), |_| format!("{holder}:{name}"));
             let detail = format!("table {} needs this file", description.schema.name());
             findings.push(Damage::new(

@@ -35,11 +35,13 @@ impl FoundFile {
 
 pub(super) fn survey(pager: &Pager, findings: &mut Vec<Damage>) -> Result<Files> {
     let mut files = Files::new();
+    findings.extend(pager.damaged_sums()?);
+    findings.extend(pager.damaged_files().cloned());
     findings.extend(pager.strays()?.into_iter().map(|name| {
         let detail = "the database has dropped this file, or the one it is a copy of; move it away";
         Damage::new(DamageKind::Orphan, Structure::Control, Place::new(name, Spot::Whole), detail)
     }));
-    for (file, meta) in pager.files() {
+    for (file, meta, _) in pager.sound_files() {
         note(findings, pager.stored_page(PageKey { file, page: 0 }))?;
         let mut ledger = Ledger::new(meta.name.to_string(), meta.pages, Spot::Page, findings);
         if let Role::Plain { len_bytes } = meta.role {

@@ -18,12 +18,18 @@ pub(super) struct Frame {
     pub(super) key: PageKey,
     pub(super) bytes: Box<[u8]>,
     /// Newer than what its file or the journal holds.
-    pub(super) dirty: bool,
+    dirty: bool,
     /// The last operation that has its before-image.
     pub(super) saved_by: u64,
     referenced: Hint,
     /// Its place in the clock.
     turn: u32,
+}
+
+impl Frame {
+    pub(super) fn is_dirty(&self) -> bool {
+        self.dirty
+    }
 }
 
 pub(super) struct Cache {
@@ -33,6 +39,7 @@ pub(super) struct Cache {
     clock: Vec<PageKey>,
     hand: usize,
     capacity: usize,
+    dirty_pages: usize,
     arrivals: FrozenMap<PageKey, Box<[u8]>>,
     arrived: Statistic,
 }
@@ -40,11 +47,21 @@ pub(super) struct Cache {
 impl Cache {
     pub(super) fn new(capacity: usize) -> Self {
         let (frames, clock, arrivals, arrived) = Default::default();
-        Self { frames, clock, hand: 0, capacity, arrivals, arrived }
+        Self { frames, clock, hand: 0, capacity, dirty_pages: 0, arrivals, arrived }
     }
 
     pub(super) fn capacity(&self) -> usize {
         self.capacity
+    }
+
+    pub(super) fn dirty_pages(&self) -> usize {
+        self.dirty_pages
+    }
+
+    #[inline]
+    pub(super) fn set_dirty(&mut self, position: usize, dirty: bool) {
+        let was_dirty = std::mem::replace(&mut self[position].dirty, dirty);
+        self.dirty_pages = self.dirty_pages + usize::from(dirty) - usize::from(was_dirty);
     }
 
     /// How many arrivals may wait, on top of the capacity.
@@ -116,6 +133,7 @@ impl Cache {
 
     pub(super) fn remove(&mut self, key: PageKey) -> Option<Frame> {
         let (frame, _) = self.frames.find_entry(hash(key), |frame| frame.key == key).ok()?.remove();
+        self.dirty_pages -= usize::from(frame.dirty);
         self.clock.swap_remove(frame.turn as usize);
         if let Some(moved) = self.clock.get(frame.turn as usize).and_then(|&key| self.position(key))
         {

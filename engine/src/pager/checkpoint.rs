@@ -1,19 +1,22 @@
 //! Checkpoints, which move all files from one state to the next atomically.
 //!
 //! 1. Write every dirty page: home if the last checkpoint does not use its place, otherwise to the
-//!    journal. Sync.
+//!    journal. Write the sums that have changed. Sync.
 //! 2. Publish a control file that lists the journal's images. The checkpoint has now happened.
-//! 3. Finish it: copy the images home, rename new files, delete removed ones. Sync, and publish a
-//!    control file without the list, which frees the journal.
+//! 3. Finish it: copy the images home, rename new files, delete removed ones, stamp the log. Sync,
+//!    and publish a control file without the list, which frees the journal.
 //!
 //! Step 3 can be repeated any number of times, and reads work without it, through the journal. So a
 //! database opens on a full disk. Nothing is ever trusted because it can be read back: after a
 //! failed sync the system's cache shows writes that the disk will never hold.
 
+use std::collections::BTreeMap;
+
 use super::control::{Control, NEXT_CONTROL_FILE};
 use super::files::{Stage, temporary_id, temporary_name};
-use super::preamble::{missing_file, no_magic};
-use super::{CONTROL_FILE, Identity, Pager};
+use super::preamble::{Format, missing_file, no_magic};
+use super::sums::{StoredSums, Sum};
+use super::{CONTROL_FILE, FileId, Identity, PageKey, Pager};
 use crate::base::counters::Event;
 use crate::base::error::{Error, Result};
 use crate::io::OpenMode;
@@ -37,9 +40,13 @@ impl Pager {
         self.control.epoch
     }
 
-    /// Whether the last checkpoint's pages are all home.
+    /// Whether the last checkpoint is as finished as it can be without the damaged files.
     pub(crate) fn is_finished(&self) -> bool {
-        self.control.is_finished()
+        self.control.is_finished && self.control.journaled.iter().all(|image| self.must_wait(image))
+    }
+
+    pub(crate) fn is_read_only(&self) -> bool {
+        self.phase == Phase::ReadOnly
     }
 
     /// Whether the map of the journal has grown large for the cache, so that a checkpoint is due.
@@ -61,7 +68,7 @@ impl Pager {
         match self.phase {
             Phase::Settled => return Ok(()),
             Phase::Failed => return Err(Error::NeedsReopen),
-            Phase::ReadOnly => return Err(Error::Invalid("the database is open read-only".into())),
+            Phase::ReadOnly => return Err(Error::ReadOnly),
             Phase::Published => self.require_own_directory()?,
             Phase::Found => {
                 self.require_own_directory()?;
@@ -70,7 +77,7 @@ impl Pager {
                 self.phase = Phase::Published;
             }
         }
-        self.finish()
+        self.with_reserve(Self::finish)
     }
 
     /// Makes everything durable, and commits the current operation, which must have begun with
@@ -78,27 +85,27 @@ impl Pager {
     pub(crate) fn checkpoint(&mut self) -> Result<()> {
         assert_eq!(self.phase, Phase::Settled);
         self.require_own_directory()?;
-        self.flush()?;
-        self.publish(Control {
-            epoch: self.control.epoch + 1,
-            next_file: self.next_file,
-            files: self.files.iter().map(|(&id, file)| (id, file.meta.clone())).collect(),
-            journaled: self.journal.images(),
+        self.with_reserve(|pager| {
+            pager.flush()?;
+            let sums = pager.flush_sums()?;
+            pager.publish(Control {
+                format: Format::Two,
+                epoch: pager.control.epoch + 1,
+                next_file: pager.next_file,
+                files: pager.files.iter().map(|(&id, file)| (id, file.meta.clone())).collect(),
+                journaled: pager.journal.images(),
+                is_finished: false,
+                home: pager.home(),
+                sums,
+            })
         })?;
+        self.sums.checkpointed(&self.control.sums);
         self.phase = Phase::Published;
         self.commit();
         self.counters.count(Event::Checkpoint);
         // The checkpoint stands whatever happens now, and the next write settles it or says why not.
-        let _ = self.finish();
+        let _ = self.with_reserve(Self::finish);
         Ok(())
-    }
-
-    /// Gives the journal's space back. It is otherwise kept for the next checkpoint.
-    pub(crate) fn shrink_journal(&mut self) -> Result<()> {
-        if self.phase != Phase::Settled || self.journal.pages() > 0 {
-            return Ok(());
-        }
-        self.journal.file.truncate(self.identity.page_bytes as u64)
     }
 
     /// Fails if the directory has been moved or replaced. Pages are written through handles and the
@@ -121,14 +128,13 @@ impl Pager {
         for position in self.cache.dirty() {
             self.write_back(position)?;
         }
-        let live = || self.files.iter().filter(|(_, file)| file.meta.is_live());
-        for (id, file) in live() {
+        for (id, meta, handle) in self.sound_files() {
             // A tablespace may end in blocks that are reserved but were never written.
-            let grew = self.control.files.get(id).is_none_or(|old| old.pages < file.meta.pages);
-            if grew && file.meta.capacity.is_none() {
+            let grew = self.control.files.get(&id).is_none_or(|old| old.pages < meta.pages);
+            if grew && meta.capacity.is_none() {
                 // Pages that this operation cut off stay until it can no longer be rolled back.
-                let kept = self.bytes_of(self.committed_pages(*id)).min(file.handle.size());
-                file.handle.set_size(self.bytes_of(file.meta.pages).max(kept))?;
+                let kept = self.bytes_of(self.committed_pages(id)).min(handle.size());
+                handle.set_size(self.bytes_of(meta.pages).max(kept))?;
             }
         }
         self.or_fail(|pager| {
@@ -146,10 +152,24 @@ impl Pager {
         })
     }
 
+    fn flush_sums(&mut self) -> Result<BTreeMap<FileId, StoredSums>> {
+        let (sums, written) = self.store_sums()?;
+        if let Some(file) = written {
+            self.or_fail(|pager| {
+                file.sync()?;
+                drop(file);
+                pager.dir.sync()
+            })?;
+        }
+        Ok(sums)
+    }
+
     fn publish(&mut self, control: Control) -> Result<()> {
         let draft = control.draft(self.identity, &self.dir)?;
         self.or_fail(|pager| {
             draft.sync()?;
+            // Syncing the directory takes a descriptor, and this may be the last.
+            drop(draft);
             if !pager.dir.rename(NEXT_CONTROL_FILE, CONTROL_FILE)? {
                 return Err(missing_file(NEXT_CONTROL_FILE));
             }
@@ -160,23 +180,27 @@ impl Pager {
     }
 
     fn finish(&mut self) -> Result<()> {
-        for &(key, slot) in &self.control.journaled {
-            let mut page = match self.cache.frame(key).filter(|frame| !frame.dirty) {
-                Some(frame) => frame.bytes.clone(),
-                None => self.image(key, Some(slot)).read()?,
-            };
-            self.image(key, None).write(&mut page)?;
+        let (waiting, ready): (Vec<_>, Vec<_>) =
+            self.control.journaled.iter().partition(|image| self.must_wait(image));
+        ready.into_iter().try_for_each(|(key, slot)| self.copy_home(key, slot))?;
+        for (_, meta, handle) in self.sound_files().filter(|(_, meta, _)| meta.capacity.is_none()) {
+            handle.truncate(self.bytes_of(meta.pages))?;
         }
-        for (id, meta) in &self.control.files {
-            if meta.is_live() && meta.capacity.is_none() {
-                self.files[id].handle.truncate(self.bytes_of(meta.pages))?;
-            }
-        }
-        if !self.control.is_finished() {
+        let journal_bytes = self.journal.file.size();
+        let waiting: Vec<_> =
+            waiting.into_iter().filter(|&(_, slot)| self.bytes_of(slot) < journal_bytes).collect();
+        if !self.is_finished() {
             self.or_fail(Self::sync_files)?;
             self.place_files()?;
-            self.publish(self.control.finished())?;
+            // Once a checkpoint is finished, its stamp must not be put at risk.
+            if !self.control.is_finished
+                && let Some(log) = self.stamp_log()?
+            {
+                self.or_fail(|_| log.sync())?;
+            }
+            self.publish(self.control.finished(waiting.clone()))?;
         }
+        self.renew_reserve()?;
         let unplaced = self.files.iter().filter(|(_, file)| file.meta.stage != Stage::Placed);
         for id in unplaced.map(|(&id, _)| id).collect::<Vec<_>>() {
             if let Some(mut file) = self.files.remove(&id).filter(|file| file.meta.is_live()) {
@@ -185,9 +209,27 @@ impl Pager {
             }
         }
         self.files.commit();
-        self.journal.restart(&[]);
+        self.journal.restart(&waiting);
         self.phase = Phase::Settled;
         Ok(())
+    }
+
+    /// An image stays in the journal while its file is away, since the file may come back.
+    fn must_wait(&self, (key, _): &(PageKey, u32)) -> bool {
+        self.handle(key.file).is_err()
+    }
+
+    fn copy_home(&self, key: PageKey, slot: u32) -> Result<()> {
+        let sum = self.sums.get(key);
+        let page = match self.cache.frame(key).filter(|frame| !frame.is_dirty()) {
+            Some(frame) => Ok(frame.bytes.clone()),
+            None => self.image(key, Some(slot))?.read(sum),
+        };
+        match page {
+            // That costs this page alone: by its sum, the one at home is stale.
+            Err(Error::Damaged(_)) if sum != Sum::UNKNOWN => Ok(()),
+            page => self.image(key, None)?.write(&mut page?),
+        }
     }
 
     /// Gives new files their names, and deletes removed ones.
@@ -232,10 +274,7 @@ impl Pager {
     }
 
     fn sync_files(&self) -> Result<()> {
-        self.files
-            .values()
-            .filter(|file| file.meta.is_live())
-            .try_for_each(|file| file.handle.sync())
+        self.sound_files().try_for_each(|(.., handle)| handle.sync())
     }
 
     /// Runs calls after whose failure nobody can say what is durable.

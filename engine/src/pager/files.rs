@@ -3,18 +3,26 @@
 //! A new file is called `<id>.new` until a checkpoint includes it, and a removed one stays until a
 //! checkpoint excludes it. So a name can be dropped and used again between two checkpoints, and
 //! what a crash leaves behind can be told from anything that a person put in the directory.
+//!
+//! A file that is missing, cut short or without its preamble keeps its place in every checkpoint. It
+//! is never written to, and each of its pages gives that damage, until it is removed or comes back.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use super::sums::SUMS_FILE;
 use super::{CONTROL_FILE, FileId, Identity, PageKey, Pager};
 use crate::base::bytes::checksum;
+use crate::base::damage::Damage;
 use crate::base::error::{Error, Limit, Object, Result};
 use crate::io::{OpenMode, TrackedFile};
 
 /// How much of each end of a device must be zeros for it to count as blank.
 const BLANK_HEAD_BYTES: u64 = 64 << 20;
 const BLANK_TAIL_BYTES: u64 = 1 << 20;
+/// A new file must leave this many descriptors. Checkpoints open one at a time, and whoever opens the
+/// database next may have a few more of their own.
+const SPARE_DESCRIPTORS: usize = 4;
 
 /// What the layer above keeps in a file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -78,25 +86,26 @@ impl FileMeta {
 #[derive(Clone, Debug)]
 pub(super) struct PagedFile {
     pub(super) meta: FileMeta,
-    pub(super) handle: Arc<TrackedFile>,
+    pub(super) handle: Result<Arc<TrackedFile>, Box<Damage>>,
     /// The size that it had when this process found it. `None` if this process created it.
-    pub(super) found_bytes: Option<u64>,
+    found_bytes: Option<u64>,
 }
 
 impl PagedFile {
-    pub(super) fn found(meta: FileMeta, handle: Arc<TrackedFile>) -> Self {
-        Self { meta, found_bytes: Some(handle.size()), handle }
+    pub(super) fn found(meta: FileMeta, handle: Result<Arc<TrackedFile>, Box<Damage>>) -> Self {
+        Self { meta, found_bytes: handle.as_ref().ok().map(|handle| handle.size()), handle }
     }
 
     fn created(meta: FileMeta, handle: TrackedFile) -> Self {
-        Self { meta, handle: handle.into(), found_bytes: None }
+        Self { meta, handle: Ok(handle.into()), found_bytes: None }
     }
 }
 
 /// Whether the pager may replace or delete a file of this name.
 fn is_reserved(name: &str) -> bool {
     let name = name.to_ascii_lowercase();
-    name.ends_with(".new") || [CONTROL_FILE, super::JOURNAL_FILE, super::LOG_FILE].contains(&&*name)
+    name.ends_with(".new")
+        || [CONTROL_FILE, SUMS_FILE, super::JOURNAL_FILE, super::LOG_FILE].contains(&&*name)
 }
 
 pub(super) fn temporary_name(file: FileId) -> String {
@@ -116,6 +125,25 @@ impl Pager {
 
     pub(crate) fn meta(&self, file: FileId) -> &FileMeta {
         &self.files[&file].meta
+    }
+
+    /// Each file that could not be opened, by why not.
+    pub(crate) fn damaged_files(&self) -> impl Iterator<Item = &Damage> {
+        self.files().filter_map(|(id, _)| Some(&**self.files[&id].handle.as_ref().err()?))
+    }
+
+    /// Whether the file of this name is one of those.
+    pub(crate) fn is_damaged(&self, name: &str) -> bool {
+        self.files.values().any(|file| &*file.meta.name == name && file.handle.is_err())
+    }
+
+    /// The files that could be opened.
+    pub(crate) fn sound_files(&self) -> impl Iterator<Item = (FileId, &FileMeta, &TrackedFile)> {
+        self.files().filter_map(|(id, meta)| Some((id, meta, self.handle(id).ok()?)))
+    }
+
+    pub(super) fn handle(&self, file: FileId) -> Result<&TrackedFile> {
+        self.files[&file].handle.as_deref().map_err(|damage| Error::Damaged(damage.clone()))
     }
 
     /// Creates a file in the database's directory, of a fixed size if it has a `capacity` in pages.
@@ -168,13 +196,20 @@ impl Pager {
         if capacity < 2 {
             return refuse("too small for a tablespace; give a size to extend it");
         }
+        if handle.is_device() && self.bytes_of(capacity) > handle.size() {
+            return Err(Error::Invalid(format!(
+                "{}: the device has only {} bytes; give a smaller size, or none to use them all",
+                path.display(),
+                handle.size()
+            )));
+        }
         let meta = FileMeta {
             capacity: Some(capacity),
             location: Some(location.into()),
             ..FileMeta::new(name, Role::Tablespace)
         };
         let paged = match existed {
-            true => PagedFile::found(meta, handle.into()),
+            true => PagedFile::found(meta, Ok(handle.into())),
             false => PagedFile::created(meta, handle),
         };
         self.adopt(self.device_id(location), paged)
@@ -239,7 +274,7 @@ impl Pager {
             // If this fails, the next open sweeps it up.
             (None, _) => self.dir.remove(&temporary_name(file)),
             (Some(location), None) => self.dir.remove(location),
-            (Some(_), Some(bytes)) => paged.handle.truncate(bytes),
+            (Some(_), Some(bytes)) => self.handle(file).and_then(|handle| handle.truncate(bytes)),
         };
     }
 
@@ -260,10 +295,13 @@ impl Pager {
     }
 
     fn adopt(&mut self, file: FileId, paged: PagedFile) -> Result<FileId> {
-        let handle = paged.handle.clone();
         let reserved_bytes = self.bytes_of(paged.meta.capacity.unwrap_or(0));
         self.next_file.0 += 1;
         self.files.insert(file, paged);
+        let spare =
+            (0..SPARE_DESCRIPTORS).map(|_| self.dir.open(super::JOURNAL_FILE, OpenMode::Read));
+        drop(spare.collect::<Result<Vec<_>>>()?);
+        let handle = self.handle(file)?;
         handle.write_zeros(handle.size()..reserved_bytes)?;
         let preamble = self.identity.preamble(file);
         self.blank_page(PageKey { file, page: 0 })?[..preamble.len()].copy_from_slice(&preamble);

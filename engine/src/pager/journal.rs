@@ -91,6 +91,11 @@ impl Journal {
         self.held.len()
     }
 
+    /// The last slot that may be in use.
+    pub(super) fn last_slot(&self) -> u32 {
+        self.last
+    }
+
     /// The slot for the page's next image: its current one, or else a free one. That stays free
     /// until the image has been [written](Self::written).
     pub(super) fn slot_for(&self, key: PageKey) -> u32 {
@@ -137,6 +142,14 @@ impl Journal {
         let (old, current) = Held::split(self.held.remove(&key));
         self.free.extend(current);
         self.held.extend(old.map(|slot| (key, Held::Current(slot))));
+    }
+
+    /// Forgets the free slots at the end, so that the file can be cut there.
+    pub(super) fn drop_free_tail(&mut self) {
+        self.free.sort_unstable();
+        while self.free.pop_if(|slot| *slot == self.last).is_some() {
+            self.last -= 1;
+        }
     }
 
     /// Whether each slot given out is either a page's or free, as it must be between operations.

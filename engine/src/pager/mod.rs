@@ -1,19 +1,24 @@
-//! Checksummed pages of many files, behind one cache, with two kinds of atomicity:
+//! Checksummed pages of many files, behind one cache, with three guarantees:
 //!
 //! - **The files always open at the last completed checkpoint** ([`checkpoint`]).
 //! - **An operation that fails leaves no trace** in any page or file ([`operation`]).
+//! - **A page is read as it was last written, or is damage** ([`seal`], [`sums`]).
 //!
 //! So nothing above the pager has recovery code, or undoes its own half-finished work.
 
 mod cache;
 mod checkpoint;
 mod control;
+mod copies;
 mod files;
 mod journal;
 mod open;
 mod operation;
 mod preamble;
+mod reserve;
 mod seal;
+mod stamp;
+mod sums;
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -27,11 +32,12 @@ pub(crate) use files::{FileMeta, Role};
 use journal::{JOURNAL_FILE, Journal};
 pub(crate) use open::{Access, LOG_FILE, PagerOptions};
 use operation::Before;
-pub(crate) use preamble::{FileId, Identity, PREAMBLE_BYTES};
+pub(crate) use preamble::{FileId, Format, Identity, PREAMBLE_BYTES};
+use reserve::Reserve;
 pub(crate) use seal::Image;
+use sums::Sums;
 
 use crate::base::counters::{Counters, Event};
-use crate::base::damage::Damage;
 use crate::base::error::{Error, Result};
 use crate::base::undo_map::UndoMap;
 use crate::io::Directory;
@@ -58,6 +64,8 @@ pub(crate) struct Pager {
     next_file: FileId,
     cache: Cache,
     journal: Journal,
+    reserve: Reserve,
+    sums: Sums,
     /// The last checkpoint, and how far along it is.
     control: Control,
     phase: Phase,
@@ -67,8 +75,6 @@ pub(crate) struct Pager {
     /// While the log is replayed, the cache may outgrow its limit when the disk is full. And a
     /// failed operation fails the open, so no page is copied in order to undo one.
     pub(crate) is_replaying: bool,
-    /// Why each file that a read-only pager goes without could not be opened.
-    pub(crate) left_out: Vec<Damage>,
 }
 
 impl Pager {
@@ -78,6 +84,11 @@ impl Pager {
 
     pub(crate) fn identity(&self) -> Identity {
         self.identity
+    }
+
+    /// That of the last checkpoint. The next will have the newest.
+    pub(crate) fn format(&self) -> Format {
+        self.control.format
     }
 
     pub(crate) fn counters(&self) -> &Counters {
@@ -99,7 +110,7 @@ impl Pager {
 
     /// A page as it is stored, or as it will be if it is dirty. Leaves the cache alone.
     pub(crate) fn stored_page(&self, key: PageKey) -> Result<Page<'_>> {
-        Ok(payload(match self.cache.frame(key).filter(|frame| frame.dirty) {
+        Ok(payload(match self.cache.frame(key).filter(|frame| frame.is_dirty()) {
             Some(frame) => Cow::Borrowed(&frame.bytes),
             None => Cow::Owned(self.load(key)?.into()),
         }))
@@ -111,7 +122,9 @@ impl Pager {
 
     /// Zeroes a page without reading it. Every page starts its life here.
     pub(crate) fn blank_page(&mut self, key: PageKey) -> Result<&mut [u8]> {
-        let page = self.change(key, |pager, _| Ok(vec![0; pager.identity.page_bytes].into()))?;
+        let page = self.change(key, |pager, key| {
+            pager.handle(key.file).map(|_| vec![0; pager.identity.page_bytes].into())
+        })?;
         page.fill(0);
         Ok(page)
     }
@@ -147,19 +160,18 @@ impl Pager {
         };
         self.save_before_image(position);
         let payload_bytes = self.payload_bytes();
-        let frame = &mut self.cache[position];
-        frame.dirty = true;
-        Ok(&mut frame.bytes[..payload_bytes])
+        self.cache.set_dirty(position, true);
+        Ok(&mut self.cache[position].bytes[..payload_bytes])
     }
 
     fn make_room(&mut self) -> Result<()> {
         self.cache.admit_arrivals();
         while let Some(position) = self.cache.victim() {
-            if self.cache[position].dirty {
+            if self.cache[position].is_dirty() {
                 if self.phase != Phase::Settled {
                     return Ok(());
                 }
-                if self.write_back(position)? {
+                if self.with_reserve(|pager| pager.write_back(position))? {
                     self.counters.count(Event::PageSpilled);
                 }
             }
@@ -178,30 +190,32 @@ impl Pager {
             .then(|| self.journal.slot_for(key));
 
         let mut bytes = std::mem::take(&mut self.cache[position].bytes);
-        let written = self.image(key, slot).write(&mut bytes);
+        let sum = (self.image(key, slot))
+            .and_then(|image| image.write(&mut bytes).map(|()| image.sum(&bytes)));
         self.cache[position].bytes = bytes;
-        written?;
+        self.sums.set(key, sum?);
         if slot.is_some() {
             self.journal.written(key);
         }
-        self.cache[position].dirty = false;
+        self.cache.set_dirty(position, false);
         Ok(slot.is_some())
     }
 
     fn load(&self, key: PageKey) -> Result<Box<[u8]>> {
-        self.image(key, self.slot_of(key)).read()
+        self.image(key, self.slot_of(key))?.read(self.sums.get(key))
     }
 
     fn slot_of(&self, key: PageKey) -> Option<u32> {
         self.journal.slot_of(key)
     }
 
-    fn image(&self, key: PageKey, slot: Option<u32>) -> Image<'_> {
+    fn image(&self, key: PageKey, slot: Option<u32>) -> Result<Image<'_>> {
+        let home = self.handle(key.file)?;
         let (file, file_name) = match slot {
             Some(_) => (&*self.journal.file, JOURNAL_FILE),
-            None => (&*self.files[&key.file].handle, &*self.files[&key.file].meta.name),
+            None => (home, &*self.meta(key.file).name),
         };
-        Image { identity: self.identity, file, file_name, key, slot }
+        Ok(Image { identity: self.identity, file, file_name, key, slot })
     }
 }
 

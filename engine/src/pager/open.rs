@@ -8,6 +8,7 @@ use super::control::{Control, NEXT_CONTROL_FILE};
 use super::files::{PagedFile, Stage, temporary_id, temporary_name};
 use super::journal::{JOURNAL_FILE, Journal};
 use super::preamble::{is_text, missing_file};
+use super::sums::{SUMS_FILE, Sums};
 use super::{CONTROL_FILE, FileId, FileMeta, Identity, Pager, Role, TRAILER_BYTES};
 use crate::base::counters::{Counters, Event};
 use crate::base::damage::{Damage, DamageKind, Place, Spot, Structure};
@@ -23,6 +24,8 @@ const MIN_CACHE_PAGES: usize = 2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Access {
+    /// Read-only, and with whatever is left of each file.
+    Salvage,
     ReadOnly,
     Existing,
     CreateIfMissing,
@@ -30,7 +33,10 @@ pub(crate) enum Access {
 
 impl Access {
     pub(crate) fn mode(self) -> OpenMode {
-        if self == Self::ReadOnly { OpenMode::Read } else { OpenMode::Write }
+        match self {
+            Self::Salvage | Self::ReadOnly => OpenMode::Read,
+            Self::Existing | Self::CreateIfMissing => OpenMode::Write,
+        }
     }
 }
 
@@ -86,7 +92,7 @@ impl Pager {
                 foreign("not a shakedb database")
             }
             (Some(control), journal) => {
-                Self::load_checkpoint(dir, access, options, &control, journal)
+                Self::load_checkpoint(dir, access, options, control, journal)
             }
             (None, Some(journal)) if !has(CONTROL_FILE) => Self::create(dir, options, journal),
             (None, _) => Err(missing_file(CONTROL_FILE)),
@@ -118,7 +124,7 @@ impl Pager {
                 u32::try_from(handle.size() / identity.page_bytes as u64).unwrap_or(0).max(1);
             let len_bytes = u64::from(pages - 1) * (identity.page_bytes - TRAILER_BYTES) as u64;
             let meta = FileMeta { pages, ..FileMeta::new(name, Role::Plain { len_bytes }) };
-            pager.files.insert(id, PagedFile::found(meta, handle));
+            pager.files.insert(id, PagedFile::found(meta, Ok(handle)));
             pager.files.commit();
         }
         Ok(pager.expect("callers name at least one file"))
@@ -137,35 +143,50 @@ impl Pager {
         dir: Directory,
         access: Access,
         options: PagerOptions,
-        control: &TrackedFile,
+        control_file: TrackedFile,
         journal: Option<TrackedFile>,
     ) -> Result<Self> {
-        let (identity, control) = Control::read(control)?;
-        let journal = Arc::new(identity.expect(journal, JOURNAL_FILE, FileId::JOURNAL)?);
-        if !control.is_finished() {
-            options.counters.count(Event::CheckpointResumed);
-        }
-        let phase = if access == Access::ReadOnly { Phase::ReadOnly } else { Phase::Found };
-        let mut pager = Self::new(dir, identity, control, journal, phase, &options);
-        for (&id, meta) in pager.control.files.iter().filter(|(_, meta)| meta.is_live()) {
-            match pager.open_file(id, meta, access.mode()) {
-                Err(Error::Damaged(damage)) if access == Access::ReadOnly => {
-                    pager.left_out.push(*damage)
-                }
-                handle => pager.files.insert(id, PagedFile::found(meta.clone(), handle?.into())),
+        let (identity, control) = Control::read(&control_file)?;
+        let journal = match access {
+            // Any file will do in place of a missing journal, as none of its pages will pass.
+            Access::Salvage => journal.unwrap_or(control_file),
+            _ => {
+                drop(control_file);
+                identity.expect(journal, JOURNAL_FILE, FileId::JOURNAL)?
             }
+        };
+        let phase = if access.mode() == OpenMode::Read { Phase::ReadOnly } else { Phase::Found };
+        let mut pager = Self::new(dir, identity, control, journal.into(), phase, &options);
+        pager.load_sums()?;
+        if access == Access::Salvage {
+            pager.sums.forget_losses();
+        }
+        for (&id, meta) in pager.control.files.iter().filter(|(_, meta)| meta.is_live()) {
+            let handle = Error::split_damage(pager.open_file(id, meta, access))?;
+            pager.files.insert(id, PagedFile::found(meta.clone(), handle.map(Arc::new)));
         }
         pager.files.commit();
+        if !pager.is_read_only() {
+            pager.require_original()?;
+        }
+        if !pager.is_finished() {
+            options.counters.count(Event::CheckpointResumed);
+        }
         Ok(pager)
     }
 
-    fn open_file(&self, id: FileId, meta: &FileMeta, mode: OpenMode) -> Result<TrackedFile> {
-        let name = meta.location.as_deref().unwrap_or(&meta.name);
+    fn open_file(&self, id: FileId, meta: &FileMeta, access: Access) -> Result<TrackedFile> {
+        let (name, mode) = (meta.location.as_deref().unwrap_or(&meta.name), access.mode());
         let unplaced = match meta.stage == Stage::New && meta.location.is_none() {
             true => self.dir.open(temporary_name(id), mode)?.map(|file| file.known_as(name)),
             false => None,
         };
         let file = if unplaced.is_some() { unplaced } else { self.dir.open(name, mode)? };
+        if access == Access::Salvage {
+            // Each page says for itself whose it is.
+            let file = file.ok_or_else(|| missing_file(name))?;
+            return file.lock().map(|()| file);
+        }
         let file = self.identity.expect(file, name, id)?;
         file.lock()?;
         if meta.pages == 0
@@ -194,18 +215,19 @@ impl Pager {
             next_file: control.next_file,
             cache: Cache::new((options.cache_bytes / identity.page_bytes).max(MIN_CACHE_PAGES)),
             journal: Journal::new(journal, &control.journaled),
+            reserve: Default::default(),
+            sums: Sums::new(identity.page_bytes),
             control,
             phase,
             operation: 1,
             undo: Default::default(),
             is_replaying: false,
-            left_out: Vec::new(),
         }
     }
 }
 
 /// Whether a creation that was cut short could have left a file of this name.
 fn may_precede_first_checkpoint(name: &str) -> bool {
-    [JOURNAL_FILE, LOG_FILE, NEXT_CONTROL_FILE, "lost+found"].contains(&name)
+    [JOURNAL_FILE, LOG_FILE, NEXT_CONTROL_FILE, SUMS_FILE, "lost+found"].contains(&name)
         || temporary_id(name).is_some()
 }

@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use super::checkpoint::Phase;
+use super::sums::Sum;
 use super::{FileId, PageKey, Pager};
 use crate::base::counters::Event;
 
@@ -13,6 +14,8 @@ use crate::base::counters::Event;
 pub(super) struct Before {
     /// Its bytes, if it was dirty.
     image: Option<Box<[u8]>>,
+    /// That of its stored image.
+    sum: Sum,
 }
 
 impl Pager {
@@ -47,9 +50,10 @@ impl Pager {
         for (key, before) in std::mem::take(&mut self.undo) {
             self.cache.remove(key);
             self.journal.roll_back(key);
+            self.sums.set(key, before.sum);
             if let Some(image) = before.image {
                 let position = self.cache.insert(key, image);
-                self.cache[position].dirty = true;
+                self.cache.set_dirty(position, true);
             }
         }
         self.files.roll_back();
@@ -64,7 +68,7 @@ impl Pager {
             let key = frame.key;
             self.remember(key, |pager| {
                 let frame = &pager.cache[position];
-                (frame.dirty && !pager.is_replaying).then(|| frame.bytes.clone())
+                (frame.is_dirty() && !pager.is_replaying).then(|| frame.bytes.clone())
             });
         }
     }
@@ -73,7 +77,8 @@ impl Pager {
     pub(super) fn discard(&mut self, file: FileId, pages: Range<u32>) {
         self.cache.admit_arrivals();
         for key in pages.map(|page| PageKey { file, page }) {
-            let image = self.cache.remove(key).filter(|frame| frame.dirty).map(|frame| frame.bytes);
+            let image =
+                self.cache.remove(key).filter(|frame| frame.is_dirty()).map(|frame| frame.bytes);
             if image.is_some() || self.slot_of(key).is_some() {
                 self.remember(key, |_| image);
             }
@@ -84,7 +89,7 @@ impl Pager {
     /// Notes how a page is now, unless that is known already or the page is new.
     fn remember(&mut self, key: PageKey, image: impl FnOnce(&Self) -> Option<Box<[u8]>>) {
         if key.page < self.committed_pages(key.file) && !self.undo.contains_key(&key) {
-            let before = Before { image: image(self) };
+            let before = Before { image: image(self), sum: self.sums.get(key) };
             self.undo.insert(key, before);
             self.journal.pin(key);
         }

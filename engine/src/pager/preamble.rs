@@ -1,6 +1,8 @@
 //! The first bytes of every file, laid out the same in every format version.
 //!
 //! | "shakedb\0" | version u32 | page bytes u32 | database id u64 | file id u32 | CRC-32C u32 |
+//!
+//! The control file's version is the database's. No other file's has had to change.
 
 use crate::base::bytes::{Append, Fields, checksum};
 use crate::base::damage::{Damage, DamageKind, Place, Spot, Structure};
@@ -8,9 +10,24 @@ use crate::base::error::{Error, Result};
 use crate::io::TrackedFile;
 
 const MAGIC: &[u8; 8] = b"shakedb\0";
-const FORMAT_VERSION: u32 = 1;
 pub(crate) const PREAMBLE_BYTES: usize = 32;
+const VERSION_AT: usize = 8;
 const CHECKSUM_AT: usize = PREAMBLE_BYTES - 4;
+
+/// The versions of the format.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Format {
+    One = 1,
+    /// The control file vouches for every page, and for the log.
+    Two = 2,
+}
+
+impl Format {
+    /// That of a preamble that has been [read](Identity::read).
+    pub(super) fn of(preamble: &[u8]) -> Self {
+        if preamble.u32_at(VERSION_AT) == Self::Two as u32 { Self::Two } else { Self::One }
+    }
+}
 
 /// Names a file within its database. Never reused.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -38,8 +55,12 @@ impl Identity {
     }
 
     pub(crate) fn preamble(self, file: FileId) -> Vec<u8> {
+        self.preamble_of(file, Format::One)
+    }
+
+    pub(super) fn preamble_of(self, file: FileId, format: Format) -> Vec<u8> {
         let mut bytes = MAGIC.to_vec();
-        bytes.put_u32(FORMAT_VERSION);
+        bytes.put_u32(format as u32);
         bytes.put_u32(self.page_bytes as u32);
         bytes.put_u64(self.database);
         bytes.put_u32(file.0);
@@ -56,14 +77,15 @@ impl Identity {
         if checksum([0; 3], &bytes[..CHECKSUM_AT]) != bytes.u32_at(CHECKSUM_AT) {
             return Err(bad_header(name, DamageKind::Checksum, ""));
         }
-        let (version, page_bytes) = (bytes.u32_at(8), bytes.u32_at(12) as usize);
-        if version > FORMAT_VERSION {
+        let (version, page_bytes) = (bytes.u32_at(VERSION_AT), bytes.u32_at(12) as usize);
+        let id = FileId(bytes.u32_at(24));
+        if version > if id == FileId::CONTROL { Format::Two } else { Format::One } as u32 {
             return Err(Error::NewerFormat { path: file.path().to_owned(), version });
         }
         if !Self::is_page_size(page_bytes) {
             return Err(bad_header(name, DamageKind::Malformed, "impossible page size"));
         }
-        Ok(Some((Self { database: bytes.u64_at(16), page_bytes }, FileId(bytes.u32_at(24)))))
+        Ok(Some((Self { database: bytes.u64_at(16), page_bytes }, id)))
     }
 
     /// Fails unless `file` is there and is this database's file `id`.

@@ -1,7 +1,9 @@
 //! Page checksums. A page ends with the CRC-32C of its database, file and number, the journal slot
-//! that it lies in if any, and its other bytes.
+//! that it lies in if any, and its other bytes. That shows a page to be whole and in its place.
+//! Its [`Sum`] shows it to be the latest.
 
 use super::preamble::Identity;
+use super::sums::Sum;
 use super::{PageKey, TRAILER_BYTES};
 use crate::base::bytes::{Fields, checksum};
 use crate::base::damage::{Damage, DamageKind, Place, Spot, Structure};
@@ -18,24 +20,38 @@ pub(crate) struct Image<'a> {
 }
 
 impl Image<'_> {
-    pub(crate) fn read(&self) -> Result<Box<[u8]>> {
+    /// Reads the page, which must have the `expected` sum if that is known.
+    pub(super) fn read(&self, expected: Sum) -> Result<Box<[u8]>> {
         let mut page = vec![0; self.identity.page_bytes].into_boxed_slice();
-        let kind = if !self.file.read(&mut page, self.offset())? {
-            DamageKind::Missing
-        } else if self.checksum(&page) != page.u32_at(page.len() - TRAILER_BYTES) {
-            DamageKind::Checksum
+        let structure = if self.slot.is_some() { Structure::Journal } else { Structure::Page };
+        let place = || Place::new(self.file_name, Spot::Page(self.position()));
+        let damage = if !self.file.read(&mut page, self.offset())? {
+            Damage::new(DamageKind::Missing, structure, place(), "")
+        } else if self.checksum(&page, self.slot) != page.u32_at(page.len() - TRAILER_BYTES) {
+            Damage::new(DamageKind::Checksum, structure, place(), "")
+        } else if expected == Sum::LOST {
+            let detail = "the stored checksum that would show it to be the latest is damaged";
+            Damage::new(DamageKind::Missing, Structure::Sums, place(), detail)
+        } else if expected != Sum::UNKNOWN && expected != self.sum(&page) {
+            Damage::stale(structure, place())
         } else {
             return Ok(page);
         };
-        let structure = if self.slot.is_some() { Structure::Journal } else { Structure::Page };
-        let place = Place::new(self.file_name, Spot::Page(self.position()));
-        Err(Damage::new(kind, structure, place, "").into())
+        Err(damage.into())
     }
 
     /// Fills in the trailer of `page`, and writes it.
     pub(crate) fn write(&self, page: &mut [u8]) -> Result<()> {
-        page.set_u32(page.len() - TRAILER_BYTES, self.checksum(page));
+        page.set_u32(page.len() - TRAILER_BYTES, self.checksum(page, self.slot));
         self.file.write(page, self.offset())
+    }
+
+    /// The sum of a `page` that has just been read or written here.
+    pub(super) fn sum(&self, page: &[u8]) -> Sum {
+        Sum::of(match self.slot {
+            None => page.u32_at(page.len() - TRAILER_BYTES),
+            Some(_) => self.checksum(page, None),
+        })
     }
 
     fn position(&self) -> u32 {
@@ -46,9 +62,9 @@ impl Image<'_> {
         u64::from(self.position()) * self.identity.page_bytes as u64
     }
 
-    fn checksum(&self, page: &[u8]) -> u32 {
+    fn checksum(&self, page: &[u8], slot: Option<u32>) -> u32 {
         let key = u64::from(self.key.file.0) << 32 | u64::from(self.key.page);
-        let place = [self.identity.database, key, self.slot.map_or(0, u64::from)];
+        let place = [self.identity.database, key, slot.map_or(0, u64::from)];
         checksum(place, &page[..page.len() - TRAILER_BYTES])
     }
 }

@@ -14,6 +14,9 @@ use crate::store::*;
 use crate::sync::AtomicU64;
 use crate::tablespace::{Descriptor, Storage};
 
+/// How many entries are read at a time by a walk that writes as it goes.
+const BATCH_ENTRIES: usize = 256;
+
 /// A table's number in the catalog, the log and its records. A dropped table's may be reused.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct TableId(pub(crate) u32);
@@ -226,8 +229,40 @@ impl Table {
         self.apply(storage, &key.bytes, Some(record)).map(drop)
     }
 
-    /// Closes the holes of a heap file. The other stores reuse their space without help.
-    pub(crate) fn compact(&mut self, storage: &mut Storage) -> Result<()> {
+    /// Visits the entries of an index in order, with the storage free to be changed elsewhere.
+    pub(super) fn for_each_entry(
+        &self,
+        storage: &mut Storage,
+        index: usize,
+        mut visit: impl FnMut(&mut Storage, &[u8], &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let mut after: Option<Vec<u8>> = None;
+        loop {
+            let range =
+                (after.as_deref().map_or(Bound::Unbounded, Bound::Excluded), Bound::Unbounded);
+            let mut batch = Vec::new();
+            let collect = |key: &[u8], value: &[u8]| {
+                batch.push((key.to_vec(), value.to_vec()));
+                Ok(if batch.len() < BATCH_ENTRIES {
+                    ControlFlow::Continue(())
+                } else {
+                    ControlFlow::Break(())
+                })
+            };
+            self.indexes[index].scan(storage, range, None, Direction::Ascending, collect)?;
+            batch.iter().try_for_each(|(key, value)| visit(storage, key, value))?;
+            match batch.into_iter().nth(BATCH_ENTRIES - 1).map(|(key, _)| key) {
+                None => return Ok(()),
+                last if last <= after => {
+                    return Err(self.info.schema.damage(DamageKind::KeyOrder, Structure::Index));
+                }
+                last => after = last,
+            }
+        }
+    }
+
+    /// Closes the holes of a heap file. The other stores have none.
+    pub(super) fn close_holes(&mut self, storage: &mut Storage) -> Result<()> {
         let (Rows::HeapFile(heap), schema) = (&mut self.rows, &self.info.schema) else {
             return Ok(());
         };

@@ -44,7 +44,7 @@ pub(super) struct Descriptors {
     number_bits: u32,
     next_number: u32,
     targets: UndoMap<Descriptor, Target>,
-    open: UndoMap<Target, ()>,
+    open: UndoMap<Target, Descriptor>,
 }
 
 impl Descriptors {
@@ -61,8 +61,8 @@ impl Descriptors {
         u32::MAX >> self.number_bits
     }
 
-    pub(super) fn is_open(&self, target: Target) -> bool {
-        self.open.contains_key(&target)
+    pub(super) fn of(&self, target: Target) -> Option<Descriptor> {
+        self.open.get(&target).copied()
     }
 
     #[inline]
@@ -84,7 +84,7 @@ impl Descriptors {
     pub(super) fn open(&mut self, descriptor: Descriptor, target: Target) {
         self.next_number = descriptor.0.wrapping_add(1);
         self.targets.insert(descriptor, target);
-        self.open.insert(target, ());
+        self.open.insert(target, descriptor);
     }
 
     pub(super) fn close(&mut self, descriptor: Descriptor) {

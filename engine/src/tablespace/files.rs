@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::Storage;
 use super::descriptor::{Descriptor, Target};
 use super::storage::FileName;
+use super::{FileView, Storage};
 use crate::base::error::{Error, Object, Result};
 use crate::pager::{FileMeta, Role};
 
@@ -124,6 +124,23 @@ impl Storage {
         })
     }
 
+    /// Closes and removes a file, if it is there and its tablespace can be read.
+    pub(crate) fn discard_file(&mut self, tablespace: Option<&str>, name: &str) -> Result<()> {
+        let key = self.locate(tablespace, name).ok().map(|(_, key)| key);
+        let Some(&target) = key.and_then(|key| self.names.get(&key)) else { return Ok(()) };
+        self.descriptors.of(target).map_or(Ok(()), |open| self.close_file(open))?;
+        self.remove_file(tablespace, name)
+    }
+
+    /// A file to read, open or not. In a damaged tablespace, it must be listed before the damage.
+    pub(crate) fn view_named(&self, tablespace: Option<&str>, name: &str) -> Result<FileView<'_>> {
+        let space = tablespace.map(|name| self.any_space(name)).transpose()?;
+        match self.names.get(&(space.map(|space| space.file), name.into())) {
+            Some(&target) => Ok(self.view_of(target)),
+            None => self.locate(tablespace, name).and(Err(Error::not_found(Object::File, name))),
+        }
+    }
+
     /// The tablespace's id, and the key of `name` among all names.
     fn locate(&self, tablespace: Option<&str>, name: &str) -> Result<(u32, FileName)> {
         let space = tablespace.map(|name| self.space(name)).transpose()?;
@@ -132,7 +149,7 @@ impl Storage {
 
     fn closed_file(&self, key: &FileName) -> Result<Target> {
         let target = *self.names.get(key).ok_or_else(|| Error::not_found(Object::File, &key.1))?;
-        if self.descriptors.is_open(target) {
+        if self.descriptors.of(target).is_some() {
             return Err(Error::InUse {
                 kind: Object::File,
                 name: key.1.to_string(),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::base::counters::Counters;
 use crate::io::{FileSystem, OsFileSystem};
-use crate::pager::PagerOptions;
+use crate::pager::{Access, PagerOptions};
 
 /// Settings for [`Storage::open`](super::Storage::open).
 #[derive(Clone, Debug)]
@@ -20,6 +20,9 @@ pub struct StorageOptions {
     pub descriptor_space_bits: u8,
     /// Whether to create what is not there. By default true.
     pub create: bool,
+    /// Whether to change nothing on the disk, which may then be read-only itself. Writes fail with
+    /// [`Error::ReadOnly`](crate::Error::ReadOnly), and other readers can have it open too.
+    pub read_only: bool,
     /// Where the files are, by default the operating system's.
     pub file_system: Arc<dyn FileSystem>,
     /// Where to count events.
@@ -33,6 +36,7 @@ impl Default for StorageOptions {
             cache_bytes: 64 << 20,
             descriptor_space_bits: 16,
             create: true,
+            read_only: false,
             file_system: Arc::new(OsFileSystem),
             counters: Counters::default(),
         }
@@ -45,8 +49,17 @@ impl StorageOptions {
         cache_bytes: usize,
         descriptor_space_bits: u8,
         create: bool,
+        read_only: bool,
         file_system: Arc<dyn FileSystem>,
         counters: Counters,
+    }
+
+    pub(crate) fn access(&self) -> Access {
+        match (self.read_only, self.create) {
+            (true, _) => Access::ReadOnly,
+            (false, true) => Access::CreateIfMissing,
+            (false, false) => Access::Existing,
+        }
     }
 
     pub(crate) fn for_pager(&self) -> PagerOptions {

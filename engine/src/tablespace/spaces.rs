@@ -75,8 +75,9 @@ impl Storage {
 
     /// Drops a tablespace, which must hold no files.
     pub fn drop_tablespace(&mut self, name: &str) -> Result<()> {
-        let file = self.space(name)?.file;
-        if self.inodes.range(blocks_of(file)).next().is_some() {
+        let file = self.any_space(name)?.file;
+        if !self.damaged.contains_key(&file) && self.inodes.range(blocks_of(file)).next().is_some()
+        {
             let (kind, reason) = (Object::Tablespace, "it is not empty");
             return Err(Error::InUse { kind, name: name.into(), reason });
         }
@@ -109,6 +110,14 @@ impl Storage {
     }
 
     pub(super) fn space(&self, name: &str) -> Result<Space> {
+        let space = self.any_space(name)?;
+        self.damaged
+            .get(&space.file)
+            .map_or(Ok(space), |damage| Err(Error::Damaged(damage.clone())))
+    }
+
+    /// A tablespace that may be damaged.
+    pub(super) fn any_space(&self, name: &str) -> Result<Space> {
         self.spaces.get(name).copied().ok_or_else(|| Error::not_found(Object::Tablespace, name))
     }
 

@@ -1,5 +1,6 @@
 //! A directory of files that change atomically: operations in memory, checkpoints on disk.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::path::Path;
@@ -10,6 +11,7 @@ use super::descriptor::{Descriptors, Target};
 use super::layout::Extent;
 use super::spaces::Space;
 use crate::base::counters::Counters;
+use crate::base::damage::Damage;
 use crate::base::error::{Error, Result};
 use crate::base::undo_map::UndoMap;
 use crate::io::Directory;
@@ -23,6 +25,8 @@ pub struct Storage {
     pub(crate) pager: Pager,
     pub(super) descriptors: Descriptors,
     pub(super) spaces: UndoMap<Arc<str>, Space>,
+    /// The tablespaces whose lists could not be read. They can only be dropped.
+    pub(super) damaged: BTreeMap<FileId, Box<Damage>>,
     pub(super) names: UndoMap<FileName, Target>,
     /// The files in tablespaces, by their first block.
     pub(super) inodes: UndoMap<(FileId, u32), Inode>,
@@ -61,8 +65,11 @@ impl Storage {
             let reason = "a database with a redo log; open it as a Database";
             return Err(Error::Foreign { path: dir.path, reason });
         }
-        let access = if options.create { Access::CreateIfMissing } else { Access::Existing };
-        let mut storage = Self::open_as(dir, access, &options)?;
+        let mut storage = Self::open_as(dir, options.access(), &options)?;
+        let spaces = storage.damaged.values().map(|damage| &**damage);
+        if let Some(damage) = storage.pager.damaged_files().chain(spaces).next() {
+            return Err(damage.clone().into());
+        }
         if storage.pager.epoch() == 0 {
             storage.checkpoint()?;
         }
@@ -70,6 +77,7 @@ impl Storage {
         Ok(storage)
     }
 
+    /// Opens `dir`, whatever has become of its files. Those that are damaged say so when used.
     pub(crate) fn open_as(
         dir: Directory,
         access: Access,
@@ -80,17 +88,29 @@ impl Storage {
     }
 
     pub(super) fn over(pager: Pager, descriptors: Descriptors) -> Result<Self> {
-        let (spaces, names, inodes, free) = Default::default();
+        let (spaces, damaged, names, inodes, free) = Default::default();
         let operation = Operation::None;
-        let mut storage =
-            Self { pager, descriptors, spaces, names, inodes, free, operation, rollbacks: 0 };
+        let mut storage = Self {
+            pager,
+            descriptors,
+            spaces,
+            damaged,
+            names,
+            inodes,
+            free,
+            operation,
+            rollbacks: 0,
+        };
         let files = storage.pager.files().map(|(id, meta)| (id, meta.name.clone(), meta.role));
         for (file, name, role) in files.collect::<Vec<_>>() {
             match role {
                 Role::Plain { .. } => {
                     storage.names.insert((None, name), Target { file, inode: None })
                 }
-                Role::Tablespace => storage.load_space(file)?,
+                Role::Tablespace => {
+                    let damage = Error::split_damage(storage.load_space(file))?.err();
+                    storage.damaged.extend(damage.map(|damage| (file, damage)));
+                }
             }
         }
         storage.end_operation(true);
@@ -98,10 +118,10 @@ impl Storage {
     }
 
     /// Finishes a checkpoint that a crash cut short, and readies the files for writing if `eager`. On
-    /// a full disk that waits for the first write.
+    /// a full disk that waits for the first write, and on a read-only one for ever.
     pub(crate) fn recover(&mut self, eager: bool) -> Result<()> {
         match if eager || !self.pager.is_finished() { self.pager.settle() } else { Ok(()) } {
-            Err(Error::DiskFull { .. }) => Ok(()),
+            Err(Error::DiskFull { .. } | Error::ReadOnly) => Ok(()),
             other => other,
         }
     }
@@ -157,6 +177,7 @@ impl Storage {
             return Err(Error::Invalid("a checkpoint cannot be a step of atomically".into()));
         }
         self.pager.settle()?;
+        self.pager.learn_sums()?;
         self.atomically(|storage| {
             let value = steps(storage)?;
             storage.require_not_doomed()?;

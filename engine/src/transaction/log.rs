@@ -1,27 +1,31 @@
 //! The redo log: the commits since the last checkpoint, one record each.
 //!
-//! | preamble | record | record | ...
+//! | preamble | stamp | record | record | ...
 //!
-//! A record is | header CRC u32 | payload CRC u32 | payload length u64 | durable offset u64 | payload |.
-//! Each starts a new block, so that a write never shares a sector with a record that is durable.
-//! Both checksums cover the database, the checkpoint's epoch and the record's offset, which lets each
-//! epoch write over the last one's records without erasing them.
+//! A record is | header CRC u32 | payload CRC u32 | payload length u64 | durable blocks u32 | mark u32 |
+//! payload |. Each starts a new block, so that a write never shares a sector with a record that is
+//! durable. Both checksums cover the database, the checkpoint's epoch and the record's offset, which
+//! lets each epoch write over the last one's records without erasing them. The mark is the checksum of
+//! those three alone, and shows a record to be this epoch's when its header is damaged.
 //!
-//! The durable offset is how far the log had been synced when the record was written. A bad record
-//! below some later record's durable offset is damage. Any other is taken for a torn tail: nothing
+//! The durable blocks are how far the log had been synced when the record was written. A bad record
+//! below some later record's durable blocks is damage. Any other is taken for a torn tail: nothing
 //! can tell rot in the records of the last sync from a crash during that sync.
+//!
+//! Format 1, which is only read, has no stamp, and a durable offset u64 in place of blocks and mark.
 
+use std::fmt;
 use std::sync::Arc;
 
 use crate::base::bytes::{Fields, checksum};
 use crate::base::damage::{Damage, DamageKind, Place, Spot, Structure};
 use crate::base::error::{Error, Result};
 use crate::io::TrackedFile;
-use crate::pager::{Access, FileId, LOG_FILE, Pager};
+use crate::pager::{Access, FileId, Format, LOG_FILE, Pager};
 
 pub(super) const HEADER_BYTES: usize = 24;
-/// Blocks are the size of a page, up to the largest sector in use.
-const MAX_BLOCK_BYTES: usize = 4096;
+const DURABLE_AT: usize = 16;
+const MARK_AT: usize = 20;
 /// The log grows ahead of its records by this much at most, so that most syncs change no length.
 const MAX_GROWTH_BYTES: u64 = 1 << 20;
 const SCAN_BYTES: u64 = 64 << 10;
@@ -31,12 +35,36 @@ pub(crate) struct Log {
     pub(super) file: Arc<TrackedFile>,
     database: u64,
     block_bytes: u64,
+    format: Format,
     epoch: u64,
     /// Where the next record goes, and how far the file has room without growing.
     end: u64,
     allocated: u64,
     /// The position, as group commit counts, of offset zero in this epoch.
     base: u64,
+}
+
+/// The end of a log that recovery could not use. A crash leaves one when it cuts short a commit that
+/// was never acknowledged. But damage to the last commits before a crash looks the same, and then
+/// they are lost.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct DiscardedLog {
+    /// Where in the log it starts.
+    pub byte: u64,
+    /// How many commits can still be made out there. There may have been more.
+    pub commits: u64,
+}
+
+impl fmt::Display for DiscardedLog {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (Self { byte, commits }, plural) = (self, if self.commits == 1 { "" } else { "s" });
+        write!(
+            f,
+            "{LOG_FILE} byte {byte}: recovery discards {commits} commit{plural} from here, which a \
+             crash cut short or damage has spoiled"
+        )
+    }
 }
 
 /// Why a record was not appended.
@@ -59,30 +87,35 @@ impl Log {
 
     pub(crate) fn open(pager: &Pager, access: Access) -> Result<Self> {
         let file = pager.dir().open(LOG_FILE, access.mode())?;
-        Self::new(pager, pager.identity().expect(file, LOG_FILE, FileId::LOG)?)
+        // Each record says for itself whose it is, and of which epoch.
+        let file = match file {
+            Some(file) if access == Access::Salvage => return Self::new(pager, file),
+            file => pager.identity().expect(file, LOG_FILE, FileId::LOG)?,
+        };
+        pager.require_stamp(&file)?;
+        Self::new(pager, file)
     }
 
     fn new(pager: &Pager, file: TrackedFile) -> Result<Self> {
         file.lock()?;
-        let identity = pager.identity();
-        let block_bytes = identity.page_bytes.min(MAX_BLOCK_BYTES) as u64;
-        let (database, epoch, allocated) = (identity.database, pager.epoch(), file.size());
+        let (block_bytes, format) = (pager.log_block_bytes(), pager.format());
         Ok(Self {
-            file: file.into(),
-            database,
+            database: pager.identity().database,
             block_bytes,
-            epoch,
-            end: block_bytes,
-            allocated,
+            format,
+            epoch: pager.epoch(),
+            end: first_record(format, block_bytes),
+            allocated: file.size(),
             base: 0,
+            file: file.into(),
         })
     }
 
     /// Passes each record's payload to `replay`, in order. `None` from it means a malformed one.
-    pub(crate) fn read(
+    pub(crate) fn read<E: From<Error>>(
         &mut self,
-        mut replay: impl FnMut(&[u8]) -> Result<Option<()>>,
-    ) -> Result<()> {
+        mut replay: impl FnMut(&[u8]) -> Result<Option<()>, E>,
+    ) -> Result<Option<DiscardedLog>, E> {
         let (mut header, mut payload) = ([0; HEADER_BYTES], Vec::new());
         while self.file.read(&mut header, self.end)? && self.is_header(&header, self.end) {
             let (start, len) = (self.end + HEADER_BYTES as u64, header.u64_at(8));
@@ -98,12 +131,12 @@ impl Log {
             replay(&payload)?.ok_or_else(|| self.damage(DamageKind::Malformed, ""))?;
             self.end = (start + len).next_multiple_of(self.block_bytes);
         }
-        self.require_torn_tail()
+        Ok(self.torn_tail()?)
     }
 
     /// The bytes of this epoch's records.
     pub(super) fn used_bytes(&self) -> u64 {
-        self.end - self.block_bytes
+        self.end - first_record(self.format, self.block_bytes)
     }
 
     /// The position of the log's end, as group commit counts.
@@ -116,9 +149,10 @@ impl Log {
     }
 
     /// Starts afresh after a checkpoint.
-    pub(super) fn restart(&mut self, epoch: u64) {
-        (self.epoch, self.base, self.end) =
-            (epoch, self.base + self.used_bytes(), self.block_bytes);
+    pub(super) fn restart(&mut self, pager: &Pager) {
+        self.base += self.used_bytes();
+        (self.epoch, self.format) = (pager.epoch(), pager.format());
+        self.end = first_record(self.format, self.block_bytes);
     }
 
     /// Gives back the space of an empty log beyond `keep_bytes`.
@@ -133,8 +167,10 @@ impl Log {
     pub(super) fn append(&mut self, record: &mut [u8], durable: u64) -> Result<(), AppendError> {
         record.set_u32(4, self.checksum(self.end, &record[HEADER_BYTES..]));
         record.set_u64(8, (record.len() - HEADER_BYTES) as u64);
-        record.set_u64(16, durable.saturating_sub(self.base));
-        record.set_u32(0, self.checksum(self.end, &record[4..HEADER_BYTES]));
+        let durable_blocks = durable.saturating_sub(self.base) / self.block_bytes;
+        record.set_u32(DURABLE_AT, durable_blocks.try_into().unwrap_or(u32::MAX));
+        record.set_u32(MARK_AT, self.checksum(self.end, &[]));
+        record.set_u32(0, self.checksum(self.end, &record[4..MARK_AT]));
 
         let (mut rest, end) = (&*record, self.end + record.len() as u64);
         if end > self.allocated {
@@ -156,27 +192,41 @@ impl Log {
         Ok(())
     }
 
-    /// Fails if a later record shows that the bad one at the end had been synced.
-    fn require_torn_tail(&self) -> Result<()> {
-        let mut bytes = Vec::new();
-        for start in (self.end + self.block_bytes..self.file.size()).step_by(SCAN_BYTES as usize) {
+    /// What this epoch has written past the last sound record. Fails if a later record shows that
+    /// the bad one had been synced.
+    fn torn_tail(&self) -> Result<Option<DiscardedLog>> {
+        let (mut bytes, mut commits) = (Vec::new(), 0);
+        for start in (self.end..self.file.size()).step_by(SCAN_BYTES as usize) {
             bytes.resize((self.file.size() - start).min(SCAN_BYTES) as usize, 0);
             self.file.read(&mut bytes, start)?;
             let offsets = (start..).step_by(self.block_bytes as usize);
-            let mut blocks = bytes.chunks(self.block_bytes as usize).zip(offsets);
-            if blocks.any(|(block, at)| {
-                block.len() >= HEADER_BYTES
-                    && block.u64_at(16) > self.end
-                    && self.is_header(block, at)
-            }) {
-                return Err(self.damage(DamageKind::Checksum, "later commits follow it"));
+            let blocks = bytes.chunks(self.block_bytes as usize).zip(offsets);
+            for (block, at) in blocks.filter(|(block, _)| block.len() >= HEADER_BYTES) {
+                let is_header = self.is_header(block, at);
+                if is_header && at > self.end && self.durable_offset(block) > self.end {
+                    return Err(self.damage(DamageKind::Checksum, "later commits follow it"));
+                }
+                commits += u64::from(is_header || self.is_marked(block, at));
             }
         }
-        Ok(())
+        Ok((commits > 0).then_some(DiscardedLog { byte: self.end, commits }))
     }
 
     fn is_header(&self, bytes: &[u8], offset: u64) -> bool {
-        bytes.u64_at(8) > 0 && bytes.u32_at(0) == self.checksum(offset, &bytes[4..HEADER_BYTES])
+        let covered = if self.format == Format::One { HEADER_BYTES } else { MARK_AT };
+        bytes.u64_at(8) > 0 && bytes.u32_at(0) == self.checksum(offset, &bytes[4..covered])
+    }
+
+    fn is_marked(&self, header: &[u8], offset: u64) -> bool {
+        let mark = header.u32_at(MARK_AT);
+        mark != 0 && mark == self.checksum(offset, &[])
+    }
+
+    fn durable_offset(&self, header: &[u8]) -> u64 {
+        match self.format {
+            Format::One => header.u64_at(DURABLE_AT),
+            Format::Two => u64::from(header.u32_at(DURABLE_AT)) * self.block_bytes,
+        }
     }
 
     fn checksum(&self, offset: u64, bytes: &[u8]) -> u32 {
@@ -186,4 +236,8 @@ impl Log {
     fn damage(&self, kind: DamageKind, detail: &str) -> Error {
         Damage::new(kind, Structure::Log, Place::new(LOG_FILE, Spot::Byte(self.end)), detail).into()
     }
+}
+
+fn first_record(format: Format, block_bytes: u64) -> u64 {
+    block_bytes * if format == Format::One { 1 } else { 2 }
 }

@@ -12,6 +12,7 @@ pub(crate) mod log;
 #[cfg(test)]
 #[cfg(loom)]
 mod loom_tests;
+mod recovery;
 pub(crate) mod redo;
 mod row;
 mod scan;
@@ -23,6 +24,7 @@ mod write;
 
 pub use cursor::Cursor;
 pub use handle::{Transaction, TransactionOptions};
+pub use log::DiscardedLog;
 pub use row::Row;
 pub use scan::Scan;
 pub use shared::Activity;

@@ -15,14 +15,19 @@ pub(crate) enum Redo<'a> {
 }
 
 impl<'a> Redo<'a> {
+    pub(crate) fn table(self) -> TableId {
+        let (Self::Put { table, .. } | Self::Delete { table, .. } | Self::Counter { table, .. }) =
+            self;
+        table
+    }
+
     pub(super) fn append_to(self, out: &mut Vec<u8>) {
-        let (kind, table) = match self {
-            Self::Put { table, .. } => (1, table),
-            Self::Delete { table, .. } => (2, table),
-            Self::Counter { table, .. } => (3, table),
-        };
-        out.push(kind);
-        out.put_varint(table.0.into());
+        out.push(match self {
+            Self::Put { .. } => 1,
+            Self::Delete { .. } => 2,
+            Self::Counter { .. } => 3,
+        });
+        out.put_varint(self.table().0.into());
         match self {
             Self::Put { record: bytes, .. } | Self::Delete { key: bytes, .. } => {
                 out.put_bytes(bytes)

@@ -9,6 +9,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use super::buffer::Buffer;
 use super::group::GroupCommit;
 use super::locks::LockTable;
+use super::log::DiscardedLog;
 use super::snapshots::Snapshots;
 use super::state::State;
 use crate::base::counters::{Counters, Event};
@@ -44,6 +45,8 @@ pub(crate) struct Shared {
     /// The oldest commit in the history, readable without the lock. `u64::MAX` if there is none.
     oldest_history: AtomicU64,
     pub(crate) counters: Counters,
+    pub(crate) discarded_log: Option<DiscardedLog>,
+    is_read_only: bool,
 }
 
 impl Shared {
@@ -52,7 +55,7 @@ impl Shared {
         options: &StorageOptions,
         log_limit_bytes: u64,
     ) -> Result<Self> {
-        let state = State::open(dir, options)?;
+        let (state, discarded_log) = State::open(dir, options)?;
         let group = GroupCommit::default();
         group.note_durable(if state.owns_log { state.log.position() } else { 0 });
         Ok(Self {
@@ -64,6 +67,8 @@ impl Shared {
             log_limit_bytes,
             oldest_history: u64::MAX.into(),
             counters: options.counters.clone(),
+            discarded_log,
+            is_read_only: options.read_only,
         })
     }
 
@@ -105,7 +110,13 @@ impl Shared {
             self.checkpoint_with(&mut state, |state| state.storage.checkpoint())?;
         }
         let durable = self.group.durable()?;
-        state.commit(buffer, durable)?;
+        match state.commit(buffer, durable) {
+            Err(Error::DiskFull { .. }) => {
+                self.give_back_log(&mut state)?;
+                state.commit(buffer, self.group.durable()?)?;
+            }
+            outcome => outcome?,
+        }
         let (commit, position) = (state.applied, state.log.position());
         self.group.note_written(position);
         self.oldest_history.store(state.history.oldest().unwrap_or(u64::MAX), SeqCst);
@@ -141,10 +152,9 @@ impl Shared {
         change: impl FnOnce(&mut State, u64) -> Result<T>,
     ) -> Result<T> {
         let mut state = self.writable()?;
-        let table = redefines
-            .map(|name| state.catalog.user_table(name))
-            .transpose()?
-            .map(|table| table.info.clone());
+        // Nobody has changes to a table that is set aside.
+        let table = redefines.map(|name| Error::split_damage(state.catalog.user_table(name)));
+        let table = table.transpose()?.and_then(|table| Some(table.ok()?.info.clone()));
         if let Some(info) =
             table.as_ref().filter(|info| self.locks.any_on(info.id, info.defined_at))
         {
@@ -152,6 +162,7 @@ impl Shared {
                 (info.schema.name().into(), "a transaction has uncommitted changes to it");
             return Err(Error::InUse { kind: Object::Table, name, reason });
         }
+        self.find_spare_room(&mut state)?;
         let commit = state.applied + 1;
         let outcome = self.checkpoint_with(&mut state, |state| change(state, commit))?;
         if let Some(info) = table {
@@ -166,6 +177,9 @@ impl Shared {
 
     /// Makes every commit durable, empties the log and gives back its space and the journal's.
     pub(crate) fn close(&self) -> Result<()> {
+        if self.is_read_only {
+            return Ok(());
+        }
         let mut state = self.writable()?;
         if !state.owns_log && state.log.used_bytes() == 0 {
             return state.storage.recover(true);
@@ -200,14 +214,40 @@ impl Shared {
         let outcome = change(state)?;
         let epoch = state.storage.pager.epoch();
         assert_ne!(epoch, state.log.epoch(), "the change must end in a checkpoint");
-        state.log.restart(epoch);
+        state.log.restart(&state.storage.pager);
         state.owns_log = true;
         self.group.note_durable(state.log.position());
-        // Only a very large commit leaves this much, and failing to free it harms nothing.
-        if state.log.file.size() > self.log_limit_bytes.saturating_mul(2).max(KEPT_LOG_BYTES) {
+        // Failing to free the log's room harms nothing.
+        if !state.storage.pager.is_finished() && !state.storage.pager.has_failed() {
+            // The checkpoint may need it.
+            let _ = state.log.shrink(0);
+        } else if state.log.file.size() > self.log_limit_bytes.saturating_mul(2).max(KEPT_LOG_BYTES)
+        {
+            // Only a very large commit leaves this much.
             let _ = state.log.shrink(KEPT_LOG_BYTES);
         }
         Ok(outcome)
+    }
+
+    /// Takes room from the log if the disk has none to spare. A change may do without: dropping a
+    /// table spares the checkpoint that table's pages.
+    fn find_spare_room(&self, state: &mut State) -> Result<()> {
+        let pager = &mut state.storage.pager;
+        let found = match pager.settle().and_then(|()| pager.reserve(true)) {
+            Err(Error::DiskFull { .. }) => self.give_back_log(state),
+            other => other,
+        };
+        if matches!(found, Err(Error::DiskFull { .. })) { Ok(()) } else { found }
+    }
+
+    /// Empties the log, and frees its room and the journal's on a disk that is full.
+    fn give_back_log(&self, state: &mut State) -> Result<()> {
+        if state.log.used_bytes() > 0 {
+            self.checkpoint_with(state, |state| state.storage.checkpoint())?;
+        }
+        self.counters.count(Event::LogGaveWay);
+        state.storage.pager.shrink_journal()?;
+        state.log.shrink(0)
     }
 
     fn sync_log(&self, position: u64) -> Result<()> {
@@ -217,7 +257,12 @@ impl Shared {
         })
     }
 
+    pub(super) fn require_writable(&self) -> Result<()> {
+        if self.is_read_only { Err(Error::ReadOnly) } else { Ok(()) }
+    }
+
     fn writable(&self) -> Result<RwLockWriteGuard<'_, State>> {
+        self.require_writable()?;
         let state = self.write()?;
         self.group.durable()?;
         if state.storage.pager.has_failed() { Err(Error::NeedsReopen) } else { Ok(state) }

@@ -1,4 +1,4 @@
-//! Everything that commits change, and the three ways it changes: recovery, commit and checkpoint.
+//! Everything that commits change, and how a commit changes it.
 //!
 //! A commit changes the pages first and is logged last, within one operation. So one that does not
 //! fit is undone without being logged, and one that is logged is known to fit when it is replayed.
@@ -11,14 +11,11 @@ use super::log::{AppendError, HEADER_BYTES, Log};
 use super::redo::Redo;
 use crate::base::bytes::warm;
 use crate::base::counters::Event;
-use crate::base::error::{Error, Result};
-use crate::io::Directory;
-use crate::pager::{Access, LOG_FILE};
+use crate::base::error::Result;
 use crate::table::catalog::Catalog;
-use crate::table::catalog::system::CATALOG_SPACE;
 use crate::table::entry::PRIMARY;
 use crate::table::stored::TableId;
-use crate::tablespace::{Storage, StorageOptions};
+use crate::tablespace::Storage;
 
 const WARMED_ROWS: usize = 16;
 
@@ -38,58 +35,6 @@ pub(crate) struct State {
 }
 
 impl State {
-    pub(super) fn open(dir: Directory, options: &StorageOptions) -> Result<Self> {
-        let access = if options.create { Access::CreateIfMissing } else { Access::Existing };
-        let mut storage = Storage::open_as(dir, access, options)?;
-        let owns_log = storage.pager.epoch() == 0;
-        if !owns_log
-            && !storage.has_tablespace(CATALOG_SPACE)
-            && storage.pager.dir().open(LOG_FILE, access.mode())?.is_none()
-        {
-            let reason = "a storage directory without tables; open it as a Storage";
-            return Err(Error::Foreign { path: storage.pager.dir().path.clone(), reason });
-        }
-        let (mut log, catalog) = match owns_log {
-            true => (Log::create(&storage.pager)?, Catalog::create(&mut storage)?),
-            false => (Log::open(&storage.pager, access)?, Catalog::open(&mut storage)?),
-        };
-        log.restart(storage.pager.epoch());
-        let history = History::default();
-        let mut state = Self { storage, catalog, log, history, applied: 0, awaited: 0, owns_log };
-        if !owns_log {
-            state.recover()?;
-        }
-        Ok(state)
-    }
-
-    /// Finishes the last checkpoint and replays the log. On a full disk the changes stay in memory.
-    fn recover(&mut self) -> Result<()> {
-        let Self { storage, catalog, log, .. } = self;
-        storage.recover(false)?;
-        storage.pager.is_replaying = true;
-        let mut first = true;
-        log.read(|payload| {
-            let Some(changes) = Redo::parse_for(payload, |id| catalog.user_schema(id)) else {
-                return Ok(None);
-            };
-            if std::mem::take(&mut first) {
-                storage.recover(true)?;
-            }
-            storage.atomically(|storage| {
-                changes.into_iter().try_for_each(|change| redo(storage, catalog, change))
-            })?;
-            storage.counters().count(Event::CommitReplayed);
-            Ok(Some(()))
-        })?;
-        storage.pager.is_replaying = false;
-        for table in catalog.user_tables() {
-            table.info.last_id.store(table.committed_id, Relaxed);
-            table.info.last_row_number.store(table.highest_row_number(storage)?, Relaxed);
-        }
-        storage.trim_cache();
-        Ok(())
-    }
-
     /// Applies and logs a transaction's changes. The log is known to be `durable` up to there.
     pub(super) fn commit(&mut self, buffer: &Buffer, durable: u64) -> Result<()> {
         let Self { storage, catalog, log, .. } = self;
@@ -101,6 +46,8 @@ impl State {
             apply_rows(storage, catalog, buffer, &mut replaced, &mut record)?;
             let counters = apply_counters(storage, catalog, buffer, &mut record)?;
             if record.len() > HEADER_BYTES {
+                // Even deletes can add a page, to list a heap file's holes.
+                storage.pager.reserve(storage.pager.has_grown() && !only_deletes(buffer))?;
                 log.append(&mut record, durable).map_err(|failure| match failure {
                     AppendError::Refused(error) => error,
                     AppendError::Uncertain(error) => {
@@ -139,6 +86,11 @@ impl State {
         }
         Ok(())
     }
+}
+
+fn only_deletes(buffer: &Buffer) -> bool {
+    let mut rows = buffer.tables().flat_map(|changes| changes.indexes[PRIMARY].iter());
+    rows.all(|(_, slot)| slot.record.is_none())
 }
 
 /// Deletes go first, so that the room they make is there for the rest.
@@ -197,17 +149,4 @@ fn apply_counters(
         }
     }
     Ok(counters)
-}
-
-fn redo(storage: &mut Storage, catalog: &mut Catalog, change: Redo<'_>) -> Result<()> {
-    match change {
-        Redo::Put { table, record } => catalog.table_mut(table)?.put(storage, record),
-        Redo::Delete { table, key } => {
-            catalog.table_mut(table)?.apply(storage, key, None).map(drop)
-        }
-        Redo::Counter { table, last_id } => {
-            catalog.table_mut(table)?.committed_id = last_id;
-            catalog.store_counter(storage, table, last_id)
-        }
-    }
 }

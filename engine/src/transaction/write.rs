@@ -99,6 +99,7 @@ impl Transaction {
         table: &str,
         plan: impl FnOnce(&View<'_>) -> Result<Option<Change>>,
     ) -> Result<bool> {
+        self.shared.require_writable()?;
         let change = self.shared.read_as_of(self.snapshot, |state| {
             plan(&View::new(state, state.catalog.user_table(table)?, &self.buffer, self.snapshot)?)
         })?;

@@ -2,6 +2,7 @@
 
 use crate::disk::Image;
 use crate::stored::*;
+use crate::sums::vouch;
 
 /// Files and blocks are numbered modulo how many there are. In a log, the blocks are its records.
 #[derive(Clone, Debug)]
@@ -56,6 +57,7 @@ impl Fault {
             seal_log_record(bytes, epoch, start);
         } else if is_whole {
             seal_page(bytes, start / PAGE_BYTES);
+            vouch(image);
         }
     }
 }

@@ -12,6 +12,7 @@ use crate::disk::{Disk, check};
 use crate::plant::{Plot, page};
 use crate::samples::{CLOSED, JOURNALED, LOGGED};
 use crate::stored::*;
+use crate::sums::vouch;
 
 #[test]
 fn any_missing_or_truncated_file_is_named() {
@@ -29,7 +30,8 @@ fn any_missing_or_truncated_file_is_named() {
             let findings = check(&image).unwrap();
             assert!(findings.iter().any(|found| path.ends_with(&found.place.file)), "{path:?}");
             let opened = Database::open_with("db", Disk::holding(&image).options());
-            assert!(matches!(opened, Err(Error::Damaged(_))), "{path:?}: {opened:?}");
+            let is_needed_by_all = path.to_str().unwrap().contains("shakedb");
+            assert_eq!(matches!(opened, Err(Error::Damaged(_))), is_needed_by_all, "{path:?}");
         }
     }
 }
@@ -102,15 +104,21 @@ fn damage_in_mid_log_is_named() {
 }
 
 #[test]
-fn a_torn_tail_is_no_damage_and_loses_only_the_last_commit() {
-    let mut image = LOGGED.clone();
-    let log = image.get_mut(&Path::new("db").join(LOG)).unwrap();
-    let last = log_records(log, epoch(&LOGGED))[3];
-    log[last + 25] ^= 1;
-    assert_eq!(check(&image).unwrap(), []);
-    let reader = Database::open_with("db", Disk::holding(&image).options()).unwrap().begin();
-    assert!(reader.get("inner", values![61]).unwrap().is_some());
-    assert!(reader.get("paged", values![9]).unwrap().is_some());
+fn a_spoiled_last_record_is_no_damage_and_its_loss_is_reported() {
+    let path = Path::new("db").join(LOG);
+    let last = log_records(&LOGGED[&path], epoch(&LOGGED))[3];
+    let open = |image| Database::open_with("db", Disk::holding(&image).options()).unwrap();
+    assert_eq!(open(LOGGED.clone()).discarded_log(), None);
+    // Nothing depends on the mark, which ends the header.
+    for at in (0..20).chain(24..30) {
+        let mut image = LOGGED.clone();
+        image.get_mut(&path).unwrap()[last + at] ^= 1;
+        assert_eq!(check(&image).unwrap(), []);
+        let db = open(image);
+        assert_eq!(db.discarded_log().map(|it| (it.byte, it.commits)), Some((last as u64, 1)));
+        assert!(db.begin().get("inner", values![61]).unwrap().is_some());
+        assert!(db.begin().get("paged", values![9]).unwrap().is_some());
+    }
 }
 
 #[test]
@@ -127,6 +135,7 @@ fn a_damaged_catalog_is_named() {
     plot.plant("an index on no column", Malformed, Whole, |f| respell(f, b"by_name1", b"by_name7"));
     let mut image = CLOSED.clone();
     respell(&mut Stored::of(&mut image, "shakedb_catalog.space"), b"inner", b"outer");
+    vouch(&mut image).unwrap();
     let renamed = check(&image).unwrap();
     assert_eq!(
         renamed.iter().map(|found| found.kind).collect::<Vec<_>>(),

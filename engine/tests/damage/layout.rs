@@ -10,7 +10,7 @@ use shakedb::{Column, ColumnType, Database, Date, Store, TableDefinition, Value,
 
 use crate::disk::{Disk, Image};
 use crate::samples::{empty, mid_checkpoint, put, row, table};
-use crate::stored::{CONTROL, JOURNAL, LOG, PAGE_BYTES};
+use crate::stored::{CONTROL, JOURNAL, LOG, PAGE_BYTES, Stored};
 
 const LINE_BYTES: usize = 16;
 
@@ -60,7 +60,9 @@ fn closed((disk, db): (Arc<Disk>, Database)) -> Image {
 fn control_file_and_journal_keep_their_bytes() {
     let (disk, db) = holding(table("t"), &[row(0, 1, 1)]);
     put(&db, "t", [row(0, 1, 2)]);
-    let image = mid_checkpoint(&disk, &db);
+    let mut image = mid_checkpoint(&disk, &db);
+    // The rest is images of the checkpoint before, and room for the next.
+    Stored::of(&mut image, JOURNAL).bytes.truncate(3 * PAGE_BYTES);
     assert_snapshot!(dump(&image, CONTROL) + &dump(&image, JOURNAL));
 }
 

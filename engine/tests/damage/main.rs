@@ -1,6 +1,6 @@
 //! Damage planted in the stored bytes of closed databases, and what the checker makes of it.
 //!
-//! The fuzz targets include `disk`, `fault`, `samples`, `stored` and `survive` too.
+//! The fuzz targets include `disk`, `fault`, `samples`, `stored`, `sums` and `survive` too.
 #![cfg(test)]
 #![expect(clippy::disallowed_types, reason = "no scheduler runs these tests")]
 
@@ -8,11 +8,14 @@ mod disk;
 mod fault;
 mod files;
 mod heap;
+mod isolation;
 mod layout;
 mod pages;
 mod plant;
 mod random;
 mod samples;
+mod stale;
 mod stored;
+mod sums;
 mod survive;
 mod tablespaces;

@@ -6,6 +6,7 @@ use shakedb::{DamageKind, Spot, Structure};
 
 use crate::disk::{Image, check};
 use crate::stored::{Cell, Stored};
+use crate::sums::vouch;
 
 /// How many of one fault's findings a report quotes.
 const QUOTED: usize = 6;
@@ -47,6 +48,9 @@ impl Plot {
     ) {
         let mut image = self.sound.clone();
         fault(&mut Stored::of(&mut image, self.file));
+        if ![Structure::Control, Structure::Journal].contains(&self.structure) {
+            vouch(&mut image).unwrap();
+        }
         let findings = check(&image).unwrap();
         writeln!(self.report, "{what}").unwrap();
         for finding in findings.iter().take(QUOTED) {

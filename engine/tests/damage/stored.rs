@@ -9,6 +9,7 @@ use crate::disk::Image;
 pub(crate) const PAGE_BYTES: usize = 512;
 pub(crate) const PAYLOAD_BYTES: usize = PAGE_BYTES - 4;
 pub(crate) const CONTROL: &str = "shakedb.control";
+pub(crate) const SUMS: &str = "shakedb.control+sums";
 pub(crate) const JOURNAL: &str = "shakedb.journal";
 pub(crate) const LOG: &str = "shakedb.redo";
 
@@ -40,8 +41,8 @@ pub(crate) fn seal_page(file: &mut [u8], block: usize) {
 
 /// The offset of each record of the log that belongs to this `epoch`.
 pub(crate) fn log_records(log: &[u8], epoch: u64) -> Vec<usize> {
-    let sum = |at: usize| checksum([get(log, (16, 8)), epoch, at as u64], &log[at + 4..at + 24]);
-    let blocks = (PAGE_BYTES..log.len().saturating_sub(24)).step_by(PAGE_BYTES);
+    let sum = |at: usize| checksum([get(log, (16, 8)), epoch, at as u64], &log[at + 4..at + 20]);
+    let blocks = (2 * PAGE_BYTES..log.len().saturating_sub(24)).step_by(PAGE_BYTES);
     blocks.filter(|&at| get(log, (at, 4)) == sum(at)).collect()
 }
 
@@ -49,7 +50,8 @@ pub(crate) fn seal_log_record(log: &mut [u8], epoch: u64, at: usize) {
     let place = [get(log, (16, 8)), epoch, at as u64];
     let len = (get(log, (at + 8, 8)) as usize).min(log.len() - at - 24);
     set(log, (at + 4, 4), checksum(place, &log[at + 24..][..len]));
-    set(log, (at, 4), checksum(place, &log[at + 4..at + 24]));
+    set(log, (at + 20, 4), checksum(place, &[]));
+    set(log, (at, 4), checksum(place, &log[at + 4..at + 20]));
 }
 
 pub(crate) fn epoch(image: &Image) -> u64 {

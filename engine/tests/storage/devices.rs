@@ -4,6 +4,7 @@ use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::time::Duration;
 
 use shakedb::tablespace::TablespaceOptions;
 use shakedb::{Database, Error, Object, values};
@@ -94,6 +95,29 @@ fn a_block_device_fills_and_empties() {
         // The test harness would swallow `eprintln!`.
         Err(reason) => writeln!(io::stderr(), "skipped: no loop device: {reason}").unwrap(),
     }
+}
+
+#[test]
+#[expect(clippy::disallowed_methods, reason = "no scheduler runs this test")]
+fn a_device_is_waited_for_while_it_is_looked_at_and_its_size_is_named() {
+    let (file, (_dir, db)) = (file_with_data(), database(shakedb::Options::default()));
+    let Ok(device) = LoopDevice::over(file.path()) else {
+        return writeln!(io::stderr(), "skipped: no loop device").unwrap();
+    };
+    let space = TablespaceOptions::default().location(&device.0).force(true);
+    let refusal = db.create_tablespace("s", &space.clone().size_bytes(2 * SIZE_BYTES as u64));
+    assert!(refusal.unwrap_err().to_string().contains("has only 1048576 bytes"));
+
+    let udev = fs::File::open(&device.0).unwrap();
+    udev.lock_shared().unwrap();
+    std::thread::scope(|scope| {
+        scope.spawn(|| {
+            std::thread::sleep(Duration::from_millis(200));
+            udev.unlock().unwrap();
+        });
+        db.create_tablespace("s", &space).unwrap();
+    });
+    drop(db);
 }
 
 #[test]

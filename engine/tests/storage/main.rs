@@ -2,10 +2,14 @@
 #![cfg(test)]
 
 mod bad_input;
+mod compaction;
+mod copies;
 mod devices;
+mod full_disk;
 mod heap_file;
 mod memory_store;
 mod paged;
+mod read_only;
 mod refusals;
 mod row_stores;
 mod scratch;

@@ -29,11 +29,11 @@ fn any_file_of_a_newer_format_is_refused() {
     db.close().unwrap();
     for (path, sound) in contents(dir.path()) {
         let mut newer = sound.clone();
-        newer[8] = 2;
+        newer[8] = 3;
         let sum = crc_fast::checksum(Crc32Iscsi, &[&[0; 24], &newer[..28]].concat()) as u32;
         newer[28..32].copy_from_slice(&sum.to_le_bytes());
         fs::write(&path, newer).unwrap();
-        assert_refused(dir.path(), |error| matches!(error, Error::NewerFormat { version: 2, .. }));
+        assert_refused(dir.path(), |error| matches!(error, Error::NewerFormat { version: 3, .. }));
         fs::write(&path, sound).unwrap();
     }
 }

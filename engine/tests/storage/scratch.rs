@@ -36,6 +36,24 @@ pub(crate) fn contents(dir: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
     paths.map(|path| (path.clone(), fs::read(path).unwrap())).collect()
 }
 
+/// Copies the files of `from`, as a backup would, or a crash if it is open.
+pub(crate) fn copy(from: &Path, to: &Path) {
+    fs::create_dir_all(to).unwrap();
+    for (path, bytes) in contents(from) {
+        fs::write(to.join(path.file_name().unwrap()), bytes).unwrap();
+    }
+}
+
+pub(crate) fn delete(
+    db: &Database,
+    table: &str,
+    ids: impl IntoIterator<Item = usize>,
+) -> Result<()> {
+    let mut transaction = db.begin();
+    ids.into_iter().try_for_each(|id| transaction.delete(table, values![id]).map(drop))?;
+    transaction.commit()
+}
+
 pub(crate) fn stored_kinds() -> [Store; 2] {
     [Store::Paged(PagedOptions::default()), Store::HeapFile(HeapFileOptions::default())]
 }

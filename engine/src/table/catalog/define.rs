@@ -1,13 +1,13 @@
 //! Creating and dropping tables and indexes. Each change is one operation that ends in a checkpoint,
 //! so it is atomic and durable without a log record, and the open tables change only after that.
 
-use std::ops::Bound::{Excluded, Included, Unbounded};
+use std::ops::Bound::{Included, Unbounded};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use super::Catalog;
+use super::aside::Backlog;
 use super::system::{CATALOG_SPACE, Description, FIRST_USER_TABLE};
-use crate::base::damage::{DamageKind, Structure};
 use crate::base::error::{Error, Limit, Object, Result};
 use crate::index::{BTree, Direction};
 use crate::store::RowId;
@@ -16,9 +16,6 @@ use crate::table::schema::Schema;
 use crate::table::stored::{Index, Table, TableId};
 use crate::table::{IndexDefinition, TableDefinition};
 use crate::tablespace::Storage;
-
-/// How many rows are looked up at a time while an index is built.
-const BATCH_ROWS: usize = 256;
 
 impl Catalog {
     pub(crate) fn create_table(
@@ -32,16 +29,19 @@ impl Catalog {
     }
 
     pub(crate) fn drop_table(&mut self, storage: &mut Storage, name: &str) -> Result<()> {
-        let table = self.user_table(name)?;
-        let (old, files) = (table.description(), table.files);
+        let old = match self.aside.get(&self.id_of(name)?) {
+            Some(table) => table.description.clone(),
+            None => self.user_table(name)?.description(),
+        };
         storage.durably(|storage| {
-            for (file, name) in files.into_iter().flatten().zip(old.file_names()) {
-                storage.close_file(file)?;
-                storage.remove_file(old.schema.definition().get_tablespace(), &name)?;
+            for name in old.file_names().iter().filter(|_| !old.schema.is_in_memory()) {
+                storage.discard_file(old.schema.definition().get_tablespace(), name)?;
             }
+            Backlog(old.id).remove(storage)?;
             self.describe(storage, Some(&old), None)
         })?;
         self.tables.remove(&old.id);
+        self.aside.remove(&old.id);
         self.ids.remove(name);
         Ok(())
     }
@@ -120,7 +120,8 @@ impl Catalog {
         storage: &Storage,
         definition: TableDefinition,
     ) -> Result<Description> {
-        let last = self.tables.keys().next_back().map_or(0, |id| id.0);
+        let last =
+            self.tables.keys().next_back().max(self.aside.keys().next_back()).map_or(0, |id| id.0);
         Error::limit(Limit::TableId, last.into(), u64::from(u32::MAX - 1))?;
         let id = FIRST_USER_TABLE.max(TableId(last + 1));
         let schema = Arc::new(Schema::new(definition, id.0)?);
@@ -155,38 +156,11 @@ impl Catalog {
 impl Table {
     /// Enters every row in `index`, which is the last of `schema`.
     fn fill_index(&self, storage: &mut Storage, schema: &Schema, index: &mut Index) -> Result<()> {
-        let mut after: Option<Vec<u8>> = None;
-        loop {
-            let (range, mut batch) =
-                ((after.as_deref().map_or(Unbounded, Excluded), Unbounded), Vec::new());
-            let mut last = None;
-            self.indexes[PRIMARY].scan(
-                storage,
-                range,
-                None,
-                Direction::Ascending,
-                |key: &[u8], value: &[u8]| {
-                    batch.push(schema.split_value(value)?.0);
-                    last = (batch.len() == BATCH_ROWS).then(|| key.to_vec());
-                    Ok(if last.is_some() {
-                        ControlFlow::Break(())
-                    } else {
-                        ControlFlow::Continue(())
-                    })
-                },
-            )?;
-            for row in batch {
-                let record = self.fetch(storage, row)?.into_owned();
-                enter(storage, schema, index, &record, row)?;
-            }
-            match last {
-                None => return Ok(()),
-                Some(_) if last <= after => {
-                    return Err(schema.damage(DamageKind::KeyOrder, Structure::Index));
-                }
-                Some(_) => after = last,
-            }
-        }
+        self.for_each_entry(storage, PRIMARY, |storage, _, value| {
+            let row = schema.split_value(value)?.0;
+            let record = self.fetch(storage, row)?.into_owned();
+            enter(storage, schema, index, &record, row)
+        })
     }
 
     /// A copy of a memory table with one more index, whose columns must move to the first chunks.

@@ -1,5 +1,9 @@
 //! The catalog: every table, open, and the rows that describe them in three tables of its own.
+//!
+//! A table that cannot be opened, or cannot take its logged changes, is set aside ([`aside`]).
 
+pub(crate) mod aside;
+mod compact;
 mod define;
 mod open;
 pub(crate) mod system;
@@ -8,6 +12,7 @@ mod transfer;
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 
+use aside::SetAside;
 use hashbrown::HashMap;
 use system::{
     CATALOG_SPACE, COUNTER_COLUMN, CatalogRows, Description, FIRST_USER_TABLE, SYSTEM_TABLES,
@@ -18,13 +23,14 @@ pub use transfer::ImportOptions;
 use super::entry::PRIMARY;
 use super::schema::Schema;
 use super::stored::{Table, TableId};
-use crate::base::damage::{DamageKind, Structure};
+use crate::base::damage::{Damage, DamageKind, Structure};
 use crate::base::error::{Error, Object, Result};
 use crate::tablespace::{Storage, TablespaceOptions};
 
 #[derive(Debug, Default)]
 pub(crate) struct Catalog {
     tables: BTreeMap<TableId, Table>,
+    aside: BTreeMap<TableId, SetAside>,
     ids: HashMap<String, TableId>,
 }
 
@@ -41,7 +47,27 @@ impl Catalog {
         })
     }
 
-    pub(crate) fn open(storage: &mut Storage) -> Result<Self> {
+    /// Opens every table but those that are known to be `spoiled`, or turn out to be.
+    pub(crate) fn open(
+        storage: &mut Storage,
+        spoiled: &BTreeMap<TableId, Box<Damage>>,
+    ) -> Result<Self> {
+        let (mut catalog, descriptions) = Self::open_own_tables(storage)?;
+        for description in descriptions {
+            let table = match spoiled.get(&description.id) {
+                Some(damage) => Err(damage.clone()),
+                None => Error::split_damage(Table::open_whole(storage, &description))?,
+            };
+            match table {
+                Ok(table) => catalog.add(table),
+                Err(damage) => catalog.set_aside(description, damage),
+            }
+        }
+        Ok(catalog)
+    }
+
+    /// A catalog of its own tables alone, and what they say of the others.
+    pub(crate) fn open_own_tables(storage: &mut Storage) -> Result<(Self, Vec<Description>)> {
         let (mut catalog, mut rows) = (Self::default(), CatalogRows::default());
         let malformed =
             || SYSTEM_TABLES[0].schema.damage(DamageKind::Malformed, Structure::Catalog);
@@ -53,15 +79,23 @@ impl Catalog {
             })?;
             catalog.add(table);
         }
-        for description in Description::from_rows(rows).ok_or_else(malformed)? {
-            catalog.add(Table::open(storage, &description)?);
-        }
-        Ok(catalog)
+        Ok((catalog, Description::from_rows(rows).ok_or_else(malformed)?))
     }
 
     pub(crate) fn named(&self, name: &str) -> Result<&Table> {
-        let id = self.ids.get(name).ok_or_else(|| Error::not_found(Object::Table, name))?;
-        Ok(&self.tables[id])
+        let id = self.id_of(name)?;
+        self.tables.get(&id).ok_or_else(|| Error::Damaged(self.aside[&id].damage.clone()))
+    }
+
+    /// The schema of any table, even one that is set aside.
+    pub(crate) fn schema(&self, name: &str) -> Result<&Schema> {
+        Ok(self.schema_of(self.id_of(name)?))
+    }
+
+    /// Those of all tables but the catalog's own.
+    pub(crate) fn user_schemas(&self) -> impl Iterator<Item = &Schema> {
+        let open = self.user_tables().map(|table| &*table.info.schema);
+        open.chain(self.aside.values().map(|table| &*table.description.schema))
     }
 
     /// As [`named`](Self::named), but refuses the catalog's own tables.
@@ -82,9 +116,11 @@ impl Catalog {
     }
 
     pub(crate) fn user_schema(&self, id: TableId) -> Option<&Schema> {
-        self.tables.get(&id).filter(|_| id >= FIRST_USER_TABLE).map(|table| &*table.info.schema)
+        let is_there = self.tables.contains_key(&id) || self.aside.contains_key(&id);
+        (is_there && id >= FIRST_USER_TABLE).then(|| self.schema_of(id))
     }
 
+    /// Those that are open.
     pub(crate) fn user_tables(&self) -> impl Iterator<Item = &Table> {
         self.tables.range(FIRST_USER_TABLE..).map(|(_, table)| table)
     }
@@ -103,6 +139,16 @@ impl Catalog {
         let mut row = row.ok_or_else(|| schema.damage(DamageKind::Missing, Structure::Catalog))?;
         row[COUNTER_COLUMN] = counter.into();
         tables.apply(storage, &key, Some(&schema.encode_row(&row, 0)?)).map(drop)
+    }
+
+    fn id_of(&self, name: &str) -> Result<TableId> {
+        self.ids.get(name).copied().ok_or_else(|| Error::not_found(Object::Table, name))
+    }
+
+    fn schema_of(&self, id: TableId) -> &Schema {
+        self.tables
+            .get(&id)
+            .map_or_else(|| &self.aside[&id].description.schema, |it| &it.info.schema)
     }
 
     fn add(&mut self, table: Table) {

@@ -22,6 +22,10 @@ impl Table {
         let create = |storage: &mut Storage| -> Result<[Descriptor; 2]> {
             let [data, index] = description.file_names();
             let space = definition.get_tablespace();
+            // A table that was dropped while its tablespace was damaged has left its files there.
+            if space.is_some() {
+                [&data, &index].into_iter().try_for_each(|it| storage.discard_file(space, it))?;
+            }
             Ok([storage.create_file(space, &data)?, storage.create_file(space, &index)?])
         };
         let (rows, files) = match definition.get_store() {
@@ -66,6 +70,15 @@ impl Table {
             }
             other => other,
         })
+    }
+
+    /// As [`open`](Self::open), and sees that the index file is there too.
+    pub(super) fn open_whole(storage: &mut Storage, description: &Description) -> Result<Self> {
+        let table = Self::open(storage, description)?;
+        if let Some([_, index]) = table.files {
+            storage.view(index)?.page(0)?;
+        }
+        Ok(table)
     }
 
     pub(super) fn open_files(
