@@ -39,6 +39,7 @@ pub mod io;
 mod options;
 mod pager;
 mod pages;
+mod salvage;
 #[cfg(feature = "sql")]
 pub mod sql;
 pub mod store;
@@ -54,6 +55,7 @@ pub use check::check;
 pub use database::Database;
 pub use inspect::TableFile;
 pub use options::Options;
+pub use salvage::Salvage;
 pub use store::Store;
 pub use table::{
     Collation, Column, ColumnType, Date, ImportOptions, IndexDefinition, IndexKind, StoreStats,

@@ -13,6 +13,7 @@ mod layout;
 mod pages;
 mod plant;
 mod random;
+mod salvage;
 mod samples;
 mod stale;
 mod stored;

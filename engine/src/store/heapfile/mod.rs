@@ -3,6 +3,7 @@
 mod fit;
 mod holes;
 pub(crate) mod layout;
+mod salvage;
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;

@@ -4,6 +4,7 @@ mod directory;
 pub(crate) mod layout;
 mod read;
 mod room;
+mod salvage;
 mod write;
 
 use std::borrow::Cow;
