@@ -7,8 +7,8 @@ use crate::workloads::TARGETS;
 
 /// A longer number can make a valid case that runs for minutes.
 const MAX_RUN_DIGITS: usize = 3;
-/// A lying sync, or rot in two places, defeats any engine.
-const DEFEATING_FAULTS: [&str; 2] = ["! lying-sync", "! bit-rot"];
+/// A lying sync, or silent damage in two places, defeats any engine.
+const DEFEATING_FAULTS: [&str; 3] = ["! lying-sync", "! bit-rot", "! lost-write"];
 
 /// Offers `bytes`, as a case file, to each target.
 pub fn cases(bytes: &[u8]) {

@@ -25,10 +25,12 @@ pub enum FaultKind {
     BitRot,
     /// A sync reports success and does nothing. No engine can survive this.
     LyingSync,
+    /// A write reports success and stores nothing, so that older bytes stay where they were.
+    LostWrite,
 }
 
 impl FaultKind {
-    const ALL: [Self; 9] = [
+    const ALL: [Self; 10] = [
         Self::PowerLoss,
         Self::TornSector,
         Self::GarbageSector,
@@ -38,6 +40,7 @@ impl FaultKind {
         Self::DiskFull,
         Self::BitRot,
         Self::LyingSync,
+        Self::LostWrite,
     ];
 
     /// The name used on the command line, in case files and as a probe.
@@ -52,6 +55,7 @@ impl FaultKind {
             Self::DiskFull => "disk-full",
             Self::BitRot => "bit-rot",
             Self::LyingSync => "lying-sync",
+            Self::LostWrite => "lost-write",
         }
     }
 }
@@ -67,6 +71,11 @@ impl Faults {
     /// The faults that make a call fail.
     pub(crate) const ERRORS: Self =
         Self::of(&[FaultKind::IoError, FaultKind::SyncError, FaultKind::DiskFull]);
+    /// The faults that strike one call, and so can be aimed.
+    pub(crate) const AIMED: Self = Self(Self::ERRORS.0 | Self::of(&[FaultKind::LostWrite]).0);
+    /// The faults that leave wrong bytes and say nothing. Two can undo two commits of a log, or forge
+    /// a state, so no subject is given more than one.
+    pub(crate) const SILENT: Self = Self::of(&[FaultKind::BitRot, FaultKind::LostWrite]);
     /// The faults that cut the power.
     pub(crate) const POWER: Self =
         Self::of(&[FaultKind::PowerLoss, FaultKind::TornSector, FaultKind::GarbageSector]);
@@ -86,6 +95,10 @@ impl Faults {
 
     pub(crate) const fn intersects(self, other: Self) -> bool {
         self.0 & other.0 != 0
+    }
+
+    pub(crate) const fn without(self, other: Self) -> Self {
+        Self(self.0 & !other.0)
     }
 
     /// A sync that lies shows only when the power fails, so it brings that along.

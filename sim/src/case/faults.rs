@@ -30,7 +30,7 @@ fn draw_fault(u: &mut Unstructured<'_>, kind: FaultKind, profile: &Profile) -> R
             loss: Some(Loss::Random(u.arbitrary::<u32>()?.into())),
         },
         FaultKind::Kill => Fault::Crash { before: crash_point(u)?, loss: None },
-        FaultKind::IoError | FaultKind::SyncError | FaultKind::DiskFull => {
+        FaultKind::IoError | FaultKind::SyncError | FaultKind::DiskFull | FaultKind::LostWrite => {
             aimed_error(u, kind, |u, class| Ok((call(u, class)?.number, ())))?.0
         }
         FaultKind::BitRot => Fault::BitRot(draw_rot(u, profile)?),
@@ -38,13 +38,13 @@ fn draw_fault(u: &mut Unstructured<'_>, kind: FaultKind, profile: &Profile) -> R
     })
 }
 
-/// One of the errors among `faults`. `aim` says which call of a class it strikes, and where.
+/// One of `faults` that can be aimed. `aim` says which call of a class it strikes, and where.
 pub(crate) fn draw_error<T>(
     u: &mut Unstructured<'_>,
     faults: Faults,
     aim: impl FnOnce(&mut Unstructured<'_>, Class) -> Result<(u32, T)>,
 ) -> Result<(Fault, T)> {
-    let kinds: Vec<_> = faults.iter().filter(|&kind| Faults::ERRORS.contains(kind)).collect();
+    let kinds: Vec<_> = faults.iter().filter(|&kind| Faults::AIMED.contains(kind)).collect();
     let kind = *u.choose(&kinds)?;
     aimed_error(u, kind, aim)
 }
@@ -65,6 +65,10 @@ fn aimed_error<T>(
         FaultKind::DiskFull => {
             let (from, place) = aim(u, Class::Write)?;
             (Fault::DiskFull { from }, place)
+        }
+        FaultKind::LostWrite => {
+            let (from, place) = aim(u, Class::Write)?;
+            (Fault::LostWrite { from }, place)
         }
         _ => {
             let class = *u.choose(&[Class::Write, Class::Write, Class::Read])?;

@@ -81,7 +81,7 @@ impl<S> Case<S> {
         incidents.into_iter().for_each(|incident| self.place(incident, does_io));
         let is_repeat = |entry: &Entry<S>| matches!(entry.action, Action::Repeat(..));
         let repeat = self.entries.iter().position(is_repeat);
-        if states == 0 && repeat.is_none() && !is_huge && self.faults.intersects(Faults::ERRORS) {
+        if states == 0 && repeat.is_none() && !is_huge && self.faults.intersects(Faults::AIMED) {
             let runs = if matches!(growth, Growth::Ordinary) { ERROR_RUNS } else { 1 };
             self.errors = Some(Errors { seed, runs });
         }
@@ -182,13 +182,9 @@ fn incidents(u: &mut Unstructured<'_>, faults: Faults, profile: &Profile) -> Res
         } else {
             Vec::new()
         };
-        // Two rots can undo two commits of a log, or forge a state, and no subject claims to
-        // survive that.
-        if let Some(first) = faults.iter().position(|fault| matches!(fault, Fault::BitRot(_))) {
-            faults
-                .extract_if(first + 1.., |fault| matches!(fault, Fault::BitRot(_)))
-                .for_each(drop);
-            kinds.retain(|kind| *kind != FaultKind::BitRot);
+        if let Some(first) = faults.iter().position(Fault::is_silent) {
+            faults.extract_if(first + 1.., |fault| fault.is_silent()).for_each(drop);
+            kinds.retain(|&kind| !Faults::SILENT.contains(kind));
         }
         incidents.push(Incident { position, anywhere, reopen, faults });
     }

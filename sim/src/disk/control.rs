@@ -46,9 +46,21 @@ impl Disk {
         }
     }
 
-    /// Applies the armed bit-rot, and says whether any struck.
-    pub(crate) fn rot(&self) -> bool {
-        self.machine().rot()
+    /// Applies the armed bit-rot.
+    pub(crate) fn rot(&self) {
+        self.machine().rot();
+    }
+
+    /// Whether rot or a lost write has struck, which explains any report of damage from then on.
+    pub(crate) fn is_spoiled(&self) -> bool {
+        !self.machine().spoiled.is_empty()
+    }
+
+    /// The name that the file has now, if just one such fault has struck.
+    pub(crate) fn spoiled_file(&self) -> Option<String> {
+        let machine = self.machine();
+        let [file] = machine.spoiled[..] else { return None };
+        Some(machine.medium.cache().name_of(file).into())
     }
 
     /// Mends a failing device, as happens between one open and the next. A full one stays full.

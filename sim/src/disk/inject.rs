@@ -106,6 +106,13 @@ impl Injector {
             .collect()
     }
 
+    /// Whether the latest call, which is a write of data, is to be lost.
+    pub(super) fn loses_write(&mut self) -> bool {
+        let call = self.latest(Class::Write);
+        let is_due = |fault: &Fault| matches!(fault, Fault::LostWrite { from } if from.number <= call.number);
+        self.armed.iter().position(is_due).map(|due| self.armed.remove(due)).is_some()
+    }
+
     pub(super) fn count(&mut self, class: Class) -> Call {
         let number = &mut self.calls[class as usize];
         *number = number.saturating_add(1);

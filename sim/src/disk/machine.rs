@@ -3,6 +3,7 @@
 
 use std::collections::BTreeSet;
 use std::io::{self, ErrorKind};
+use std::ops::Range;
 
 use super::inject::{Injector, Verdict};
 use super::record::{Answer, Op, Recorder};
@@ -43,6 +44,8 @@ pub(super) struct Machine {
     pub(super) recorder: Option<Box<Recorder>>,
     pub(super) locked: BTreeSet<Inode>,
     pub(super) last_inode: u64,
+    /// The file that each silent fault so far has struck.
+    pub(super) spoiled: Vec<Inode>,
 }
 
 impl Machine {
@@ -53,6 +56,7 @@ impl Machine {
             injector: self.injector.successor(),
             hoards: self.hoards,
             last_inode: self.last_inode,
+            spoiled: self.spoiled.clone(),
             ..Self::default()
         }
     }
@@ -83,6 +87,10 @@ impl Machine {
             within_limit(offset.saturating_add(data.len() as u64))?,
         );
         let verdict = self.call(Class::Write, data.len(), end > len);
+        if verdict == Verdict::Proceed && self.cut.is_none() && self.injector.loses_write() {
+            self.lose_write(file, offset..end);
+            return Ok(());
+        }
         let done = if verdict == Verdict::Full {
             len.saturating_sub(offset) as usize
         } else {
@@ -142,6 +150,20 @@ impl Machine {
         verdict.result()
     }
 
+    /// The file system still makes the file long enough.
+    fn lose_write(&mut self, file: Inode, range: Range<u64>) {
+        self.digest.number(file.0).number(range.start);
+        let (call, name) = (self.injector.latest(Class::Write), self.medium.cache().name_of(file));
+        let note = format!("{call} never reached bytes {range:?} of {name:?}");
+        self.injector.fired.push((FaultKind::LostWrite, note));
+        self.spoiled.push(file);
+        self.record(file, Verdict::Lie, || Op::Write(range.clone()));
+        if range.end > self.medium.cache().len(file) {
+            self.medium.apply(Event::SetLen { file, len: range.end });
+            self.record(file, Verdict::Proceed, || Op::Resize(range.end));
+        }
+    }
+
     /// Such a change has no parts, so one that fails after doing part has been done.
     fn change_metadata(&mut self, event: Event<'_>, grows: bool) -> Verdict {
         let verdict = self.call(Class::Write, 0, grows);
@@ -187,20 +209,19 @@ impl Machine {
         self.injector.judge(call, grows)
     }
 
-    /// Applies the armed bit-rot, if there is anything stored to rot, and says whether there was.
-    pub(super) fn rot(&mut self) -> bool {
-        let earlier = self.injector.fired.len();
+    /// Applies the armed bit-rot, if there is anything stored to rot.
+    pub(super) fn rot(&mut self) {
         for rot in self.injector.take_rot() {
             if self.cut.is_none()
-                && let Some(note) = super::rot::apply(rot, &mut self.medium)
+                && let Some((file, note)) = super::rot::apply(rot, &mut self.medium)
             {
                 if let Some(recorder) = &mut self.recorder {
                     recorder.mark(Op::Rot(note.clone()));
                 }
                 self.injector.fired.push((FaultKind::BitRot, note));
+                self.spoiled.push(file);
             }
         }
-        self.injector.fired.len() > earlier
     }
 
     /// Repairs a failing device between one process and the next.

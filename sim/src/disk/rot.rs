@@ -1,11 +1,11 @@
 //! Damages stored bytes. It aims at sectors that hold data, since most of a sparse file is never
 //! read.
 
-use crate::crash::{Medium, SECTOR};
+use crate::crash::{Inode, Medium, SECTOR};
 use crate::fault::Rot;
 
-/// Returns what was damaged, or nothing if the disk holds no data.
-pub(super) fn apply(rot: Rot, medium: &mut Medium) -> Option<String> {
+/// Returns the file that was damaged and how, or nothing if the disk holds no data.
+pub(super) fn apply(rot: Rot, medium: &mut Medium) -> Option<(Inode, String)> {
     let image = medium.cache().clone();
     let sectors: Vec<_> = image
         .named_files()
@@ -21,7 +21,8 @@ pub(super) fn apply(rot: Rot, medium: &mut Medium) -> Option<String> {
             let mut byte = [0];
             content.read(offset, &mut byte);
             medium.overwrite(file, offset, &[byte[0] ^ 1 << (bit % 8)]);
-            Some(format!("bit {} of byte {offset} of {:?} flipped", bit % 8, image.name_of(file)))
+            let name = image.name_of(file);
+            Some((file, format!("bit {} of byte {offset} of {name:?} flipped", bit % 8)))
         }
         Rot::Copy { sector, from, bytes } => {
             let ((file, _, to), (source, content, from)) = (pick(sector)?, pick(from)?);
@@ -29,8 +30,10 @@ pub(super) fn apply(rot: Rot, medium: &mut Medium) -> Option<String> {
             let mut block = vec![0; bytes as usize];
             content.read(from, &mut block);
             medium.overwrite(file, to, &block);
-            let (source, file) = (image.name_of(source), image.name_of(file));
-            Some(format!("the {bytes} bytes at {from} of {source:?} landed at {to} of {file:?}"))
+            let (source, name) = (image.name_of(source), image.name_of(file));
+            let note =
+                format!("the {bytes} bytes at {from} of {source:?} landed at {to} of {name:?}");
+            Some((file, note))
         }
     }
 }

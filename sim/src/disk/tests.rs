@@ -275,6 +275,20 @@ fn bit_rot_changes_what_is_stored() {
 }
 
 #[test]
+fn a_lost_write_reports_success_and_leaves_the_older_bytes_even_after_a_sync() {
+    let (disk, file) = disk_with("ab");
+    arm(&disk, "lost-write from write 2");
+    write(&file, "c", 0);
+    disk.rename("f", "g").and_then(|()| disk.sync_dir("")).unwrap();
+    write(&file, "de", 1);
+    write(&file, "f", 3);
+    file.sync().unwrap();
+    assert_eq!(read(&disk, "g")[1024..1536], [0; 512]);
+    assert_eq!([0, 512, 1536].map(|at| read(&disk, "g")[at]), *b"cbf");
+    assert_eq!(disk.spoiled_file().unwrap(), "g");
+}
+
+#[test]
 fn handles_of_a_dead_process_are_inert_and_its_locks_are_gone() {
     let (disk, file) = disk_with("a");
     assert!(file.try_lock().unwrap());

@@ -63,11 +63,19 @@ pub(crate) enum Fault {
     },
     BitRot(Rot),
     LyingSync,
+    /// Strikes the first write of data from that call on.
+    LostWrite {
+        from: Call,
+    },
 }
 
 impl Fault {
     pub(crate) fn is_crash(&self) -> bool {
         matches!(self, Self::Crash { .. })
+    }
+
+    pub(crate) fn is_silent(&self) -> bool {
+        self.kinds().intersects(Faults::SILENT)
     }
 
     /// The kinds of which a target must claim one, to be held to this fault.
@@ -80,6 +88,7 @@ impl Fault {
             Self::DiskFull { .. } => FaultKind::DiskFull,
             Self::BitRot(_) => FaultKind::BitRot,
             Self::LyingSync => FaultKind::LyingSync,
+            Self::LostWrite { .. } => FaultKind::LostWrite,
         }])
     }
 
@@ -110,6 +119,7 @@ impl Fault {
                 Self::SyncError { at, spared, evict, keep_calling: false },
             ],
             Self::DiskFull { from } => earlier(from).map(|from| Self::DiskFull { from }).into(),
+            Self::LostWrite { from } => earlier(from).map(|from| Self::LostWrite { from }).into(),
             Self::BitRot(_) | Self::LyingSync => Vec::new(),
         };
         variants.retain(|variant| variant != self);

@@ -9,6 +9,7 @@
 //! bit-rot sector 17 bit 100
 //! bit-rot sector 17 from 5 bytes 4096
 //! lying-sync
+//! lost-write from write 3
 //! ```
 
 use std::fmt::{self, Display};
@@ -94,6 +95,7 @@ impl Display for Fault {
                 write!(f, "bit-rot sector {sector} from {from} bytes {bytes}")
             }
             Self::LyingSync => f.write_str("lying-sync"),
+            Self::LostWrite { from } => write!(f, "lost-write from {from}"),
         }
     }
 }
@@ -126,6 +128,7 @@ impl Fault {
             FaultKind::DiskFull => Self::DiskFull { from: call(words, "from", &CLASSES[1..2])? },
             FaultKind::BitRot => Self::BitRot(rot(words)?),
             FaultKind::LyingSync => Self::LyingSync,
+            FaultKind::LostWrite => Self::LostWrite { from: call(words, "from", &CLASSES[1..2])? },
         })
     }
 }

@@ -22,7 +22,7 @@ pub(super) fn add_aimed<S>(
 ) -> Result<usize> {
     let kind = *u.choose(&case.faults.iter().collect::<Vec<_>>())?;
     let (fault, task) = match kind {
-        _ if Faults::ERRORS.contains(kind) => {
+        _ if Faults::AIMED.contains(kind) => {
             draw_error(u, Faults::of(&[kind]), |u, class| aim(census, class, u))?
         }
         FaultKind::BitRot => (Fault::BitRot(draw_rot(u, profile)?), aim(census, Class::Read, u)?.1),
@@ -78,18 +78,18 @@ fn draw_loss(u: &mut Unstructured<'_>) -> Result<Loss> {
 
 /// Removes faults at random until they are few.
 pub(super) fn thin<S>(case: &mut Case<S>, dice: &mut Dice) {
-    keep_some(case, 1, dice, |fault| fault.kinds().contains(FaultKind::BitRot));
+    keep_some(case, 1, dice, Fault::is_silent);
     keep_some(case, MAX_CRASHES, dice, Fault::is_crash);
     keep_some(case, MAX_FAULTS, dice, |_| true);
 }
 
-/// Removes what the subject does not claim to survive, which a second rot never is.
+/// Removes what the subject does not claim to survive, which a second silent fault never is.
 pub(super) fn keep_survivable<S>(case: &mut Case<S>, mut allowed: Faults) {
     case.faults = case.faults.iter().filter(|&kind| allowed.contains(kind)).collect();
     retain(case, |fault| {
         let is_allowed = allowed.intersects(fault.kinds());
-        if matches!(fault, Fault::BitRot(_)) {
-            allowed = allowed.iter().filter(|&kind| kind != FaultKind::BitRot).collect();
+        if fault.is_silent() {
+            allowed = allowed.without(Faults::SILENT);
         }
         is_allowed
     });

@@ -252,6 +252,7 @@ fn caption(column: &Column, records: &[Record]) -> String {
     let word = match (&record.op, record.answer) {
         _ if column.folded => "many calls",
         (Op::Sync, Answer::Lied) => "sync lied",
+        (_, Answer::Lied) => "write lost",
         (Op::Sync, Answer::Failed) => "sync failed",
         (Op::Read(_), _) => "read failed",
         (_, Answer::Failed) => "failed",

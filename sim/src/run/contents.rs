@@ -122,7 +122,10 @@ impl<W: Workload> Plan<'_, W> {
     }
 
     fn compare(&self, model: &W::Model, contents: &W::Contents) -> Result<crate::Result<()>, Halt> {
-        Ok(guard(|| self.workload.compare(model, contents))?)
+        match guard(|| self.workload.compare(model, contents))? {
+            Err(error) if error.ends_case => Err(Halt::Ruined),
+            verdict => Ok(verdict),
+        }
     }
 }
 

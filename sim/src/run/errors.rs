@@ -1,4 +1,4 @@
-//! Runs a case again with an error at one of the calls that it is known to make.
+//! Runs a case again with an error, or a lost write, at one of the calls that it is known to make.
 //!
 //! A fault that is drawn with its case has to guess how many calls a step makes, so it seldom meets
 //! the seventh sync of a rare step.
@@ -25,7 +25,9 @@ pub(super) fn variant<W: Workload>(
     census: &[Census],
     u: &mut Unstructured<'_>,
 ) -> Result<Case<W::Step>> {
-    let (error, struck) = draw_error(u, case.faults, |u, class| aim(census, class, u))?;
+    let has_silent = case.entries.iter().flat_map(|entry| &entry.faults).any(Fault::is_silent);
+    let faults = if has_silent { case.faults.without(Faults::SILENT) } else { case.faults };
+    let (error, struck) = draw_error(u, faults, |u, class| aim(census, class, u))?;
     let mut entries = case.entries[..=struck.entry].to_vec();
     entries[struck.entry].faults.splice(struck.faults.., [error]);
     if !one_in(u, 4)? {

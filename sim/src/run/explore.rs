@@ -187,7 +187,7 @@ impl Explorer {
 
     fn rot<W: Workload>(&mut self, session: &Session<'_, W>) -> Option<Fault> {
         let allowed = session.process.plan.case.faults.contains(FaultKind::BitRot)
-            && !session.process.incidents.rotten;
+            && !session.process.disk.is_spoiled();
         let bytes = (allowed && self.dice.one_in(ROT_ODDS)).then(|| self.dice.bytes(8))?;
         draw_rot(&mut Unstructured::new(&bytes), session.process.plan.profile)
             .ok()

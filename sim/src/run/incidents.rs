@@ -16,8 +16,6 @@ pub(super) struct Incidents<'a> {
     probes: &'a Probes,
     /// The step under way, from 1.
     pub(super) step: usize,
-    /// Whether bit-rot has struck, which explains any report of damage from then on.
-    pub(super) rotten: bool,
     crashed_since_commit: bool,
     log: Vec<(usize, Incident)>,
     /// The steps with a fault that found no call to strike, or no change to lose.
@@ -27,12 +25,12 @@ pub(super) struct Incidents<'a> {
 impl<'a> Incidents<'a> {
     pub(super) fn new(probes: &'a Probes) -> Self {
         let (log, idle_steps) = Default::default();
-        Self { probes, step: 0, rotten: false, crashed_since_commit: false, log, idle_steps }
+        Self { probes, step: 0, crashed_since_commit: false, log, idle_steps }
     }
 
     /// An empty log for a side timeline that starts here.
     pub(super) fn fork(&self) -> Self {
-        Self { step: self.step, rotten: self.rotten, ..Self::new(self.probes) }
+        Self { step: self.step, ..Self::new(self.probes) }
     }
 
     pub(super) fn fired(&mut self, kind: FaultKind, text: String) {

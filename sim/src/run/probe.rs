@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::FaultKind::{BitRot, DiskFull, GarbageSector, Kill, PowerLoss, TornSector};
+use crate::FaultKind::{DiskFull, GarbageSector, Kill, PowerLoss, TornSector};
 use crate::{FaultKind, Faults, Profile};
 
 pub(super) const CLEAN_REOPEN: &str = "clean-reopen";
@@ -40,7 +40,7 @@ pub(crate) fn reachable(profile: &Profile, faults: Faults) -> Vec<&'static str> 
                 .map(|name| (name, crashes)),
         );
         probes.extend([FAILED_STEP, FAILED_OPEN, ERROR_AIMED].map(|name| (name, Faults::ERRORS)));
-        probes.push((CORRUPTION_REPORTED, Faults::of(&[BitRot])));
+        probes.push((CORRUPTION_REPORTED, Faults::SILENT));
     }
     if profile.giants {
         probes.push((LONG_LIFE, Faults::NONE));

@@ -66,7 +66,7 @@ impl<'a, W: Workload> Process<'a, W> {
     }
 
     pub(super) fn step(&mut self, step: &W::Step) -> Result<(), Halt> {
-        self.incidents.rotten |= self.disk.rot();
+        self.disk.rot();
         let applied =
             self.call(|workload, subject, context| workload.apply(step, subject, context));
         let Err(error) = applied? else { return Ok(()) };
@@ -194,7 +194,7 @@ impl<'a, W: Workload> Process<'a, W> {
     fn open(&mut self) -> Result<(), Halt> {
         loop {
             self.disk.repair();
-            self.incidents.rotten |= self.disk.rot();
+            self.disk.rot();
             let environment = Environment {
                 disk: &self.disk,
                 options: &self.plan.case.options,
@@ -222,7 +222,7 @@ impl<'a, W: Workload> Process<'a, W> {
             match self.call(|workload, subject, _| workload.read_back(subject))? {
                 Err(error) => self.excuse_unreadable("reading back", error)?,
                 Ok(contents) => {
-                    let (stop, rotten) = (self.life.last_stop(), self.incidents.rotten);
+                    let (stop, rotten) = (self.life.last_stop(), self.disk.is_spoiled());
                     let settled = stop == Stop::PowerLoss && !self.disk.trouble().any();
                     let opening = Opening { stop, rotten, settled };
                     let shown = self.plan.identify_opened(&mut self.context, &contents, opening)?;
@@ -296,7 +296,7 @@ impl<'a, W: Workload> Process<'a, W> {
     fn excuse(&self, activity: &str, error: Error) -> Result<ErrorKind, Halt> {
         match error.kind() {
             kind @ (ErrorKind::Io | ErrorKind::Full) if self.disk.trouble().any() => Ok(kind),
-            ErrorKind::Corrupt if self.incidents.rotten => {
+            ErrorKind::Corrupt if self.disk.is_spoiled() => {
                 self.plan.probes.hit(probe::CORRUPTION_REPORTED);
                 Ok(ErrorKind::Corrupt)
             }

@@ -16,7 +16,7 @@ pub enum ErrorKind {
     Io,
     /// The disk is full.
     Full,
-    /// Stored bytes are damaged. Only `bit-rot` explains this.
+    /// Stored bytes are damaged. Only `bit-rot` and `lost-write` explain this.
     Corrupt,
     /// A key or value is over the declared limit.
     TooLarge,
@@ -52,12 +52,14 @@ pub struct Error {
     /// Expected, then actual.
     pub(crate) difference: Option<(String, String)>,
     pub(crate) chain: Option<Box<Chain>>,
+    /// From a comparison: all that damage has spared is right, and there is no going on with that.
+    pub(crate) ends_case: bool,
 }
 
 impl Error {
     /// An error of this kind. Numbers and quoted text in `message` are left out of its signature.
     pub fn new(kind: ErrorKind, message: impl Display) -> Self {
-        Self { kind, message: message.to_string(), difference: None, chain: None }
+        Self { kind, message: message.to_string(), difference: None, chain: None, ends_case: false }
     }
 
     /// A wrong answer. `what` becomes the signature, so values belong in the other two.
@@ -80,6 +82,12 @@ impl Error {
     #[must_use]
     pub fn with_chain(self, places: impl IntoIterator<Item: Display>, end: ChainEnd) -> Self {
         Self { chain: Some(Box::new(Chain::new(places, end))), ..self }
+    }
+
+    /// What a comparison gives if it agrees with what is left after damage.
+    #[cfg(feature = "shakedb")]
+    pub(crate) fn ruin() -> Self {
+        Self { ends_case: true, ..Self::new(ErrorKind::Corrupt, "a part has been lost") }
     }
 
     /// Its classification.

@@ -1,6 +1,7 @@
 //! The simulated disk as shakedb's file system.
 
 use std::io;
+use std::ops::Range;
 use std::path::{Component, Path, PathBuf};
 
 use shakedb::io::{File, FileSystem, OpenMode};
@@ -88,5 +89,10 @@ impl File for SimulatedFile {
 
     fn try_lock(&self) -> io::Result<bool> {
         self.0.try_lock()
+    }
+
+    /// As `fallocate` would, since zeros would only add crash states that differ in nothing.
+    fn reserve(&self, range: Range<u64>) -> io::Result<()> {
+        self.0.set_len(range.end.max(self.0.len()?))
     }
 }

@@ -14,6 +14,8 @@ mod subject;
 mod tablespaces;
 mod threads;
 mod transactions;
+#[cfg(test)]
+mod upgrade;
 
 use shakedb::store::{HeapFile, PagedStore};
 

@@ -16,8 +16,13 @@ pub(super) const DIR: &str = "db";
 /// A person's file there, which a case may leave.
 pub(super) const IN_THE_WAY: &str = "my_own.space";
 const LOG_FILE: &str = "shakedb.redo";
-const OWN_FILES: [&str; 4] =
-    ["shakedb.control", "shakedb.journal", LOG_FILE, "shakedb_catalog.space"];
+const OWN_FILES: [&str; 5] = [
+    "shakedb.control",
+    "shakedb.control+sums",
+    "shakedb.journal",
+    LOG_FILE,
+    "shakedb_catalog.space",
+];
 
 /// The profile of a target that keeps files, and reaches the pager's events and these.
 pub(super) fn stored_profile(
@@ -26,6 +31,7 @@ pub(super) fn stored_profile(
     events: &[&[Event]],
 ) -> Profile {
     profile_with_pages(name, about, events, &[512, 512, 512, 1024, 4096, 32768])
+        .probe(Event::SumsStored.name())
 }
 
 pub(super) fn profile_with_pages(
@@ -45,6 +51,7 @@ pub(super) fn profile_with_pages(
             SyncError,
             DiskFull,
             BitRot,
+            LostWrite,
         ])
         .opens_when_full()
         .close_reports_errors()
@@ -185,7 +192,5 @@ pub(super) fn require_tidy(disk: &Disk, others: usize) -> Result<()> {
     if found.len() == others || disk.trouble().any() {
         return Ok(());
     }
-    // Rot in the journal keeps a checkpoint from being finished.
-    let message = format!("the directory should hold {others} files, but holds {found:?}");
-    Err(Error::new(ErrorKind::Corrupt, message))
+    Err(Error::mismatch("the files in the directory", others, format!("{found:?}")))
 }

@@ -4,7 +4,7 @@ use shakedb::tablespace::Storage;
 use shakedown_model::tablespaces::{Directory, entry_of, payload_bytes};
 
 use super::super::subject::{DIR, require_tidy};
-use crate::{Disk, Error, ErrorKind, Result};
+use crate::{Disk, Error, Result};
 
 /// A person's files, which only look like temporary ones. They are empty, which keeps rot away.
 const LITTER: [&str; 3] = ["007.new", "+7.new", "notes.new"];
@@ -44,11 +44,8 @@ pub(super) fn compare(disk: &Disk, model: &Directory, storage: &Storage) -> Resu
     for (name, blocks) in files.into_iter().filter(|_| !disk.trouble().any()) {
         let len = disk.open(format!("{DIR}/{name}")).and_then(|file| file.len()).unwrap_or(0);
         if len != blocks * block_bytes {
-            // Rot in the journal keeps a checkpoint from being finished.
-            return Err(Error::new(
-                ErrorKind::Corrupt,
-                format!("{name:?} has {len} bytes for {blocks} blocks"),
-            ));
+            let (expected, actual) = (format!("{blocks} blocks"), format!("{len} bytes in {name}"));
+            return Err(Error::mismatch("a file's length", expected, actual));
         }
     }
     Ok(())

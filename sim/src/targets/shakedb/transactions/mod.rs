@@ -37,7 +37,7 @@ impl Workload for Transactions {
     type Contents = Contents;
 
     fn profile() -> Profile {
-        use FaultKind::{GarbageSector, Kill, PowerLoss, TornSector};
+        use FaultKind::{BitRot, DiskFull, GarbageSector, Kill, LostWrite, PowerLoss, TornSector};
         let reached =
             [events::PAGED, events::HEAP_FILE, events::BTREE, events::EXTENTS, probe::EVENTS];
         let about = "shakedb's tables, indexes and transactions, on several connections";
@@ -48,7 +48,10 @@ impl Workload for Transactions {
             .probe_needing(
                 Event::CommitReplayed.name(),
                 &[PowerLoss, TornSector, GarbageSector, Kill],
-            );
+            )
+            .probe_needing(Event::LogGaveWay.name(), &[DiskFull])
+            .probe_needing(probe::TABLES_SPARED, &[BitRot, LostWrite])
+            .probe_needing(probe::DAMAGED_DROPPED, &[BitRot, LostWrite]);
         probe::ALL.iter().fold(profile, |profile, name| profile.probe(name))
     }
 

@@ -18,6 +18,10 @@ pub(super) const EVENTS: &[Event] = &[
     BeforeImageRead,
 ];
 
+/// These need a fault that does silent damage.
+pub(super) const TABLES_SPARED: &str = "damage-spared-other-tables";
+pub(super) const DAMAGED_DROPPED: &str = "damaged-table-dropped";
+
 macro_rules! probes {
     ($($constant:ident = $name:literal,)*) => {
         $(pub(super) const $constant: &str = $name;)*

@@ -32,7 +32,8 @@ impl PartialEq for State {
 /// A database as it was read back.
 pub(in super::super) struct Contents {
     pub(super) tablespaces: Vec<(String, Option<u32>)>,
-    pub(super) tables: Vec<(TableDefinition, Vec<Row>)>,
+    /// A table has no rows to show if it is damaged.
+    pub(super) tables: Vec<(TableDefinition, Option<Vec<Row>>)>,
     /// Each table's stored auto-increment counter, unless a commit is in doubt.
     pub(super) counters: Option<Vec<(String, i128)>>,
 }
@@ -42,13 +43,16 @@ impl Contents {
         let spaces = self.tablespaces.iter().map(|(name, blocks)| (name.as_str(), *blocks));
         same("the tablespaces differ", model.tablespaces(), spaces)?;
         for ((_, rows), table) in self.tables.iter().zip(model.tables()) {
+            let Some(rows) = rows else { continue };
             same(&format!("the rows of {} differ", table.definition().name), table.rows(), rows)?;
         }
         let definitions: Vec<_> = model.tables().map(|t| convert::table(t.definition())).collect();
         same("the tables differ", &definitions, self.tables.iter().map(|(table, _)| table))?;
         let counters = model.tables().map(|t| (t.definition().name.clone(), t.last_id()));
-        let Some(stored) = self.counters.clone() else { return Ok(()) };
-        same("the auto-increment counters differ", counters, stored)
+        if let Some(stored) = self.counters.clone() {
+            same("the auto-increment counters differ", counters, stored)?;
+        }
+        if self.tables.iter().any(|(_, rows)| rows.is_none()) { Err(Error::ruin()) } else { Ok(()) }
     }
 }
 

@@ -74,14 +74,17 @@ impl Subject {
     }
 }
 
-/// A process that has written or replayed, and closes without trouble, leaves a page of the log and the journal.
+/// A process that has written or replayed, and closes without trouble, leaves the journal its preamble, and
+/// the log its stamp too.
 pub(super) fn require_trimmed(disk: &Disk, page_bytes: u64) -> Result<()> {
-    for name in ["shakedb.redo", "shakedb.journal"].into_iter().filter(|_| !disk.trouble().any()) {
+    for (name, pages) in
+        [("shakedb.redo", 2), ("shakedb.journal", 1)].into_iter().filter(|_| !disk.trouble().any())
+    {
         let len = disk.open(format!("{DIR}/{name}"))?.len()?;
         same(
             &format!("{name} outlives a close by so many bytes"),
             [0],
-            [len.saturating_sub(page_bytes)],
+            [len.saturating_sub(pages * page_bytes)],
         )?;
     }
     Ok(())

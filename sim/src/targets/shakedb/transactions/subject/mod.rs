@@ -3,6 +3,8 @@
 mod alter;
 mod catalog;
 mod connection;
+mod contents;
+mod damage;
 mod hidden;
 mod misuse;
 mod reads;
@@ -12,18 +14,15 @@ mod verdict;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use shakedb::{Database, Event, Scan, Transaction, TransactionOptions};
+use shakedb::{Database, Event, Transaction, TransactionOptions};
 use shakedown_model::transactions::Connections;
 
 use self::connection::Connection;
-use super::super::subject::{DIR, Tally, classify, require_sound};
-use super::state::{Contents, State};
+use super::super::subject::{Tally, classify, require_sound};
+use super::state::State;
 use super::step::{self, Action, Step};
-use super::{convert, page_bytes, probe};
+use super::{page_bytes, probe};
 use crate::{Context, Disk, Durability, Environment, Error, ErrorKind, Probes, Result};
-
-/// Stops a scan that goes round in circles before it fills the memory.
-const MAX_READ_BACK_ROWS: usize = 1 << 22;
 
 pub(in super::super) struct Subject {
     transactions: BTreeMap<usize, Transaction>,
@@ -33,6 +32,8 @@ pub(in super::super) struct Subject {
     counting: Vec<String>,
     /// After an I/O error a commit may be in the pages, and yet never become visible.
     in_doubt: bool,
+    /// Since it was opened, it has only been read back.
+    is_fresh: bool,
     options: shakedb::Options,
     closes_by_drop: bool,
     page_bytes: u64,
@@ -47,10 +48,11 @@ impl Subject {
         let options = tally.database_options(environment);
         Ok(Self {
             transactions: Default::default(),
-            db: Database::open_with(DIR, options.clone()).map_err(classify)?,
+            db: damage::open(&options, environment.disk)?,
             connections: Connections::default(),
             counting: Vec::new(),
             in_doubt: false,
+            is_fresh: true,
             options,
             closes_by_drop: environment.options.get("close-by-drop") == 1,
             page_bytes: page_bytes(environment.options) as u64,
@@ -61,6 +63,7 @@ impl Subject {
     }
 
     pub(super) fn apply(&mut self, step: &Step, context: &mut Context<State>) -> Result<()> {
+        self.is_fresh = false;
         let outcome = self.perform(step, context);
         outcome.inspect_err(|error| self.in_doubt |= error.kind() == ErrorKind::Io)?;
         self.compare_activity()?;
@@ -102,36 +105,12 @@ impl Subject {
         }
     }
 
-    pub(super) fn contents(&self) -> Result<Contents> {
-        let read = || {
-            let (reader, mut tables) = (self.db.begin(), Vec::new());
-            let mut names = self.db.tables()?;
-            if !names.is_sorted() {
-                return Err(shakedb::Error::Invalid(format!(
-                    "the tables are out of order: {names:?}"
-                )));
-            }
-            names.sort_by(|a, b| convert::model_table_name(a).cmp(convert::model_table_name(b)));
-            for name in names {
-                let rows = reader.scan(&name, Scan::all().limit(MAX_READ_BACK_ROWS))?;
-                let rows = rows.map(|row| row.map(convert::row)).collect::<shakedb::Result<_>>()?;
-                tables.push((self.db.table(&name)?, rows));
-            }
-            let spaces = self.db.tablespaces()?.into_iter();
-            Ok(Contents {
-                tablespaces: spaces.map(|space| (space.name, space.capacity_blocks)).collect(),
-                tables,
-                counters: (!self.in_doubt).then(|| catalog::counters(&reader)).transpose()?,
-            })
-        };
-        read().map_err(classify)
-    }
-
     pub(super) fn check(&self) -> Result<()> {
         require_sound(self.db.check())
     }
 
     pub(super) fn roll_back(&mut self) {
+        self.is_fresh = false;
         self.transactions.clear();
         self.connections.end_all();
     }
