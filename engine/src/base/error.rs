@@ -236,6 +236,7 @@ phrases! {
         FileBytes = "the file's length in bytes",
         TablespaceBytes = "the tablespace's size in bytes",
         FilesCreated = "the number of files ever created",
+        TransactionBytes = "the transaction's size in bytes",
     }
 }
 

@@ -28,16 +28,23 @@ pub struct TransactionOptions {
     pub lock_wait: Duration,
     /// The most locks on rows and unique keys that it may hold, by default 1,048,576.
     pub max_row_locks: usize,
+    /// The most memory that its changes and their commit may take, by default without limit. Each
+    /// new row counts twice, for itself and for its place in the log. Each row replaced or
+    /// deleted counts once, and each lock and index entry for some hundred bytes. The write that
+    /// would pass it fails with [`Error::TooLarge`]. Set it before the first delete, since without
+    /// a limit a deleted row may not be read, and then does not count.
+    pub max_bytes: usize,
 }
 
 impl Default for TransactionOptions {
     fn default() -> Self {
-        Self { sync: true, lock_wait: Duration::from_secs(50), max_row_locks: 1 << 20 }
+        let lock_wait = Duration::from_secs(50);
+        Self { sync: true, lock_wait, max_row_locks: 1 << 20, max_bytes: usize::MAX }
     }
 }
 
 impl TransactionOptions {
-    setters! { sync: bool, lock_wait: Duration, max_row_locks: usize }
+    setters! { sync: bool, lock_wait: Duration, max_row_locks: usize, max_bytes: usize }
 }
 
 /// A point in a transaction to roll back to.

@@ -42,7 +42,8 @@ impl State {
         assert!(durable <= log.position(), "more of the log is durable than was written");
         let (mut replaced, mut uncertain) = (Vec::new(), false);
         let outcome = storage.atomically(|storage| {
-            let mut record = vec![0; HEADER_BYTES];
+            let mut record = Vec::with_capacity(HEADER_BYTES + buffer.log_bytes());
+            record.resize(HEADER_BYTES, 0);
             apply_rows(storage, catalog, buffer, &mut replaced, &mut record)?;
             let counters = apply_counters(storage, catalog, buffer, &mut record)?;
             if record.len() > HEADER_BYTES {

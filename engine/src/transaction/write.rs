@@ -1,10 +1,11 @@
-//! Changing rows. Every write goes through the same four steps, and fails at the first that objects:
+//! Changing rows. Every write goes through the same five steps, and fails at the first that objects:
 //!
 //! 1. The values must suit their columns.
 //! 2. No row that the transaction sees may have a key that the new row gains: primary key first, then
 //!    each unique index in turn.
-//! 3. It locks the old row's primary key, then each of those keys, waiting if it may.
-//! 4. No commit since its snapshot may have touched a row with any of the locked keys.
+//! 3. The transaction must stay within its limit on memory.
+//! 4. It locks the old row's primary key, then each of those keys, waiting if it may.
+//! 5. No commit since its snapshot may have touched a row with any of the locked keys.
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -12,25 +13,35 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use smallvec::{SmallVec, smallvec};
 
+use super::buffer::Buffer;
 use super::handle::primary_key;
 use super::key::Key;
 use super::locks::LockName;
 use super::view::View;
 use super::{Bytes, Transaction};
-use crate::base::error::{Error, Result, ValueProblem};
+use crate::base::error::{Error, Limit, Result, ValueProblem};
 use crate::store::Record;
 use crate::table::Value;
 use crate::table::entry::{EntryKey, PRIMARY};
 use crate::table::schema::Schema;
 use crate::table::stored::TableInfo;
 
-/// A row's key in each index.
-type Keys = SmallVec<[EntryKey; 2]>;
+/// A lock's room in the lock table and in its owner's list, and its row's in the commit's history.
+const LOCK_BYTES: usize = 256;
+
+/// A row that is to be replaced or deleted.
+struct Old {
+    /// Its key in each index.
+    keys: SmallVec<[EntryKey; 2]>,
+    /// Its size, or zero if it was not read.
+    bytes: u32,
+}
 
 /// One row's change, checked against what the transaction sees but not yet locked.
 struct Change {
     table: Arc<TableInfo>,
     record: Option<Bytes>,
+    old_bytes: u32,
     /// The row's old and new key in each index.
     entries: SmallVec<[(Option<Key>, Option<Key>); 2]>,
     locks: SmallVec<[LockName; 2]>,
@@ -52,14 +63,23 @@ impl Transaction {
         Ok(generated)
     }
 
+    /// Adds a row as it is, even if its auto-increment column is 0.
+    #[cfg(feature = "sql")]
+    pub(crate) fn insert_verbatim(&mut self, table: &str, row: &[Value]) -> Result<()> {
+        let plan = |view: &View<'_>| {
+            Change::plan(view, None, Some(numbered_record(&view.table.info, row)?)).map(Some)
+        };
+        self.write(table, plan).map(drop)
+    }
+
     /// Adds a row, or replaces the one with the same primary key. Otherwise as [`insert`](Self::insert).
     pub fn put(&mut self, table: &str, row: impl AsRef<[Value]>) -> Result<Option<u64>> {
-        let mut generated = None;
+        let (mut generated, measures) = (None, self.is_bounded());
         self.write(table, |view| {
             let schema = &view.table.info.schema;
             let record = new_record(&view.table.info, row.as_ref(), &mut generated)?;
             let key = schema.entry_key(PRIMARY, &schema.parse(&record)?);
-            Change::plan(view, keys_of_row(view, key)?, Some(record)).map(Some)
+            Change::plan(view, old_row(view, key, measures)?, Some(record)).map(Some)
         })?;
         Ok(generated)
     }
@@ -75,22 +95,27 @@ impl Transaction {
         self.write(table, |view| {
             let schema = &view.table.info.schema;
             let Some(key) = primary_key(schema, key.as_ref())? else { return Ok(None) };
-            let Some(old) = view.get(&key)? else { return Ok(None) };
-            let old = schema.parse(&old)?;
+            let Some(record) = view.get(&key)? else { return Ok(None) };
+            let old = schema.parse(&record)?;
             let new = schema.encode_row(row.as_ref(), schema.row_number(&old).unwrap_or(0))?;
-            Change::plan(view, Some(keys_of(schema, &old)), Some(new)).map(Some)
+            Change::plan(view, Some(Old::of(schema, &old, record.len())), Some(new)).map(Some)
         })
     }
 
     /// Removes the row with this key, as for [`get`](Self::get). False if there is no such row.
     pub fn delete(&mut self, table: &str, key: impl AsRef<[Value]>) -> Result<bool> {
+        let measures = self.is_bounded();
         self.write(table, |view| {
             let Some(key) = primary_key(&view.table.info.schema, key.as_ref())? else {
                 return Ok(None);
             };
             let key = EntryKey { bytes: key.to_vec(), own_len: key.len(), exclusive: true };
-            keys_of_row(view, key)?.map(|old| Change::plan(view, Some(old), None)).transpose()
+            old_row(view, key, measures)?.map(|old| Change::plan(view, Some(old), None)).transpose()
         })
+    }
+
+    fn is_bounded(&self) -> bool {
+        self.options.max_bytes < usize::MAX
     }
 
     /// False if `plan` finds nothing to change.
@@ -105,12 +130,17 @@ impl Transaction {
         })?;
         let Some(change) = change else { return Ok(false) };
         let held = self.locks.len();
+        if self.is_bounded() {
+            let bytes = self.buffer.bytes() + held * LOCK_BYTES + change.bytes();
+            Error::limit(Limit::TransactionBytes, bytes as u64, self.options.max_bytes as u64)?;
+        }
         self.lock(table, &change.locks)
             .inspect_err(|_| self.shared.locks.release(&mut self.locks, held))?;
 
         change.table.last_id.fetch_max(change.id, Relaxed);
         for (index, (old, new)) in change.entries.into_iter().enumerate() {
-            self.buffer.move_entry(&change.table, index, old, new.zip(change.record.clone()));
+            let new = new.zip(change.record.clone());
+            self.buffer.move_entry(&change.table, index, old, change.old_bytes, new);
         }
         Ok(true)
     }
@@ -137,10 +167,11 @@ impl Transaction {
 }
 
 impl Change {
-    fn plan(view: &View<'_>, old: Option<Keys>, record: Option<Vec<u8>>) -> Result<Self> {
+    fn plan(view: &View<'_>, old: Option<Old>, record: Option<Vec<u8>>) -> Result<Self> {
         let table = view.table.info.clone();
         let schema = &*table.schema;
-        let mut old = old.into_iter().flatten();
+        let old_bytes = old.as_ref().map_or(0, |old| old.bytes);
+        let mut old = old.into_iter().flat_map(|old| old.keys);
         let new = record.as_deref().map(|new| schema.parse(new)).transpose()?;
         let (mut entries, mut locks) = (SmallVec::new(), SmallVec::<[LockName; 2]>::new());
         for index in 0..schema.keys().len() {
@@ -174,22 +205,35 @@ impl Change {
             .zip(new.as_ref())
             .and_then(|(column, row)| schema.decode_column(row, column));
         let id = id.and_then(|id| u64::try_from(id.as_int()?).ok()).unwrap_or(0);
-        Ok(Self { record: record.map(Into::into), table, entries, locks, id })
+        Ok(Self { record: record.map(Into::into), old_bytes, table, entries, locks, id })
+    }
+
+    /// The most that it adds to the transaction's memory.
+    fn bytes(&self) -> usize {
+        let keys = self.entries.iter().flat_map(|(old, new)| old.iter().chain(new));
+        let new = self.record.as_ref().map_or(0, |record| record.len());
+        let rows = self.old_bytes as usize + 2 * new;
+        rows + keys.map(Buffer::entry_bytes).sum::<usize>() + self.locks.len() * LOCK_BYTES
     }
 }
 
-fn keys_of(schema: &Schema, record: &Record<'_, '_>) -> Keys {
-    (0..schema.keys().len()).map(|index| schema.entry_key(index, record)).collect()
+impl Old {
+    fn of(schema: &Schema, record: &Record<'_, '_>, bytes: usize) -> Self {
+        let keys = (0..schema.keys().len()).map(|index| schema.entry_key(index, record)).collect();
+        Self { keys, bytes: bytes.try_into().unwrap_or(u32::MAX) }
+    }
 }
 
-/// The keys of the row with this `primary` one, if there is one. It is read only if it has others.
-fn keys_of_row(view: &View<'_>, primary: EntryKey) -> Result<Option<Keys>> {
+/// The row with this `primary` key, if there is one. It is read only if it has other keys, or if the
+/// caller `measures` it.
+fn old_row(view: &View<'_>, primary: EntryKey, measures: bool) -> Result<Option<Old>> {
     let schema = &view.table.info.schema;
-    if schema.keys().len() == 1 {
-        return Ok(view.contains(PRIMARY, &primary.bytes)?.then(|| smallvec![primary]));
+    if schema.keys().len() == 1 && !measures {
+        let is_there = view.contains(PRIMARY, &primary.bytes)?;
+        return Ok(is_there.then(|| Old { keys: smallvec![primary], bytes: 0 }));
     }
     let record = view.get(&primary.bytes[..].into())?;
-    record.map(|record| Ok(keys_of(schema, &schema.parse(&record)?))).transpose()
+    record.map(|record| Ok(Old::of(schema, &schema.parse(&record)?, record.len()))).transpose()
 }
 
 /// Encodes a new row, giving it a row number and an auto-increment id where it needs them.
@@ -201,12 +245,17 @@ fn new_record(table: &TableInfo, row: &[Value], generated: &mut Option<u64>) -> 
     {
         row.to_mut()[column] = (*generated.insert(next_id(table, schema, column)?)).into();
     }
+    numbered_record(table, &row)
+}
+
+fn numbered_record(table: &TableInfo, row: &[Value]) -> Result<Vec<u8>> {
+    let schema = &*table.schema;
     let number = if schema.has_row_number() {
         table.last_row_number.fetch_add(1, Relaxed).wrapping_add(1)
     } else {
         0
     };
-    schema.encode_row(&row, number)
+    schema.encode_row(row, number)
 }
 
 fn next_id(table: &TableInfo, schema: &Schema, column: usize) -> Result<u64> {
