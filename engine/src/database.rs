@@ -53,8 +53,14 @@ impl Database {
 
     /// Creates an empty table.
     pub fn create_table(&self, table: TableDefinition) -> Result<()> {
-        self.shared
-            .define(None, |state, at| state.catalog.create_table(&mut state.storage, table, at))
+        self.create_table_after(table, 0)
+    }
+
+    /// Creates an empty table whose auto-increment ids follow `last_id`.
+    pub(crate) fn create_table_after(&self, table: TableDefinition, last_id: u64) -> Result<()> {
+        self.shared.define(None, |state, at| {
+            state.catalog.create_table(&mut state.storage, table, last_id, at)
+        })
     }
 
     /// Drops a table, and frees its space.

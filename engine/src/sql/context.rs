@@ -2,12 +2,20 @@
 
 use std::fmt::Display;
 
-use super::variables::Variables;
-use super::{Code, Error};
+use super::syntax::Variable;
+use super::variables::{UserVariables, Variables};
+use super::{Code, Error, Result};
+use crate::{Collation, Value};
+
+/// MariaDB's default `max_error_count`.
+const MAX_WARNINGS: usize = 64;
 
 #[derive(Debug, Default)]
 pub(super) struct Context {
     pub(super) variables: Variables,
+    pub(super) user_variables: UserVariables,
+    /// What CREATE DATABASE gave as the default for tables.
+    pub(super) collation: Option<Result<Collation>>,
     pub(super) last_insert_id: u64,
     /// The first line of the statement being executed.
     pub(super) line: u64,
@@ -15,7 +23,16 @@ pub(super) struct Context {
 }
 
 impl Context {
+    pub(super) fn value_of(&self, variable: &Variable) -> Result<Value> {
+        match variable {
+            Variable::System(name) => self.variables.get(name),
+            Variable::User(name) => Ok(self.user_variables.get(name)),
+        }
+    }
+
     pub(super) fn warn(&mut self, code: Code, message: impl Display) {
-        self.warnings.push(code.error(message).at_line(self.line));
+        if self.warnings.len() < MAX_WARNINGS {
+            self.warnings.push(code.error(message).at_line(self.line));
+        }
     }
 }

@@ -1,11 +1,11 @@
 //! CREATE and DROP. The engine has the last word on a definition. What is checked here is what has
 //! an error number of its own.
 
-use super::expression::fit;
-use super::syntax::{Definition, NewColumn, NewKey, NewTable};
+use super::expression::{fit, raw_for};
+use super::syntax::{Definition, NewColumn, NewKey, NewTable, Term};
 use super::variables::store_named;
 use super::{Code, Context, Error, Result};
-use crate::store::{MemoryOptions, RowFormat};
+use crate::store::{Fit, MemoryOptions, Placement, RowFormat};
 use crate::{Collation, Column, ColumnType, Database, IndexDefinition, Store, TableDefinition};
 
 const MAX_NAME_CHARACTERS: usize = 64;
@@ -23,7 +23,10 @@ pub(super) fn run(
     };
     match definition {
         Definition::CreateTable { table, if_not_exists } => {
-            let created = database.create_table(table_definition(table, context)?);
+            let last_id = table.auto_increment.saturating_sub(1);
+            let table = table_definition(table, context)?;
+            let counts = table.columns().iter().any(Column::is_auto_increment);
+            let created = database.create_table_after(table, if counts { last_id } else { 0 });
             excuse(created.map_err(not_created), if_not_exists, Code::TableExists)
         }
         Definition::DropTables { names, if_exists } => drop_tables(database, &names, if_exists),
@@ -80,8 +83,9 @@ fn table_definition(new: NewTable, context: &mut Context) -> Result<TableDefinit
     if new.has_comment {
         context.warn(Code::OptionWithoutEffect, "COMMENT is not kept");
     }
+    let collation = new.collation.map(Ok).or_else(|| context.collation.clone()).transpose()?;
     for column in new.columns {
-        table = table.column(column_definition(column, new.collation)?);
+        table = table.column(column_definition(column, collation)?);
     }
     if new.keys.len() > MAX_KEYS {
         return Err(Code::TooManyIndexes.error(format!("{} indexes are too many", new.keys.len())));
@@ -104,22 +108,44 @@ fn table_definition(new: NewTable, context: &mut Context) -> Result<TableDefinit
     Ok(table)
 }
 
+/// The store, with those of the options that it has. The others get a warning.
 fn store(table: &NewTable, context: &mut Context) -> Result<Store> {
-    let store = match &table.engine {
+    let mut store = match &table.engine {
         Some(name) => store_named(name, context)?,
         None => context.variables.default_storage_engine,
     };
-    if let Store::Memory(_) = store {
-        let mut options = MemoryOptions::default().max_bytes(context.variables.max_heap_table_size);
-        (options.row_format, options.chunk_bytes) = (table.row_format, table.key_block_size);
-        return Ok(Store::Memory(options));
+    let (mut placement, mut holes) = (table.placement, table.holes_per_table);
+    match &mut store {
+        Store::Paged(options) => options.placement = placement.take().unwrap_or_default(),
+        Store::HeapFile(options) => {
+            let fit =
+                placement.take_if(|it| matches!(it, Placement::FirstFit | Placement::BestFit));
+            options.fit = if fit == Some(Placement::BestFit) { Fit::Best } else { Fit::First };
+            options.holes_per_table = holes.take().unwrap_or(options.holes_per_table);
+        }
+        Store::Memory(options) => {
+            *options = MemoryOptions {
+                row_format: table.row_format,
+                chunk_bytes: table.key_block_size,
+                chunks_per_block: table.chunks_per_block,
+                max_bytes: table
+                    .max_heap_table_size
+                    .unwrap_or(context.variables.max_heap_table_size),
+            };
+        }
     }
-    // The rows of the other stores are dynamic as it is.
-    let asked = [
-        ("ROW_FORMAT=FIXED", table.row_format == Some(RowFormat::Fixed)),
-        ("KEY_BLOCK_SIZE", table.key_block_size.is_some()),
+    let is_stored = !matches!(store, Store::Memory(_));
+    let unused = [
+        // The rows of the stored engines are dynamic as it is.
+        ("ROW_FORMAT=FIXED", is_stored && table.row_format == Some(RowFormat::Fixed)),
+        ("KEY_BLOCK_SIZE", is_stored && table.key_block_size.is_some()),
+        ("CHUNKS_PER_BLOCK", is_stored && table.chunks_per_block.is_some()),
+        ("MAX_HEAP_TABLE_SIZE", is_stored && table.max_heap_table_size.is_some()),
+        ("this PLACEMENT", placement.is_some()),
+        ("HOLES_PER_TABLE", holes.is_some()),
     ];
-    for (option, _) in asked.into_iter().filter(|(_, asked)| *asked) {
+    let unused = unused.into_iter().filter_map(|(option, is_unused)| is_unused.then_some(option));
+    for option in unused.chain(table.tuning.iter().map(String::as_str)) {
         context.warn(
             Code::OptionWithoutEffect,
             format!("{option} has no effect on ENGINE={}", store.name()),
@@ -140,7 +166,11 @@ fn column_definition(new: NewColumn, table_collation: Option<Collation>) -> Resu
     if new.auto_increment {
         column = column.auto_increment();
     }
-    let Some(default) = new.default else { return Ok(column) };
+    let default = match new.default {
+        Some(Term::Literal(value)) => value,
+        Some(Term::Raw(bytes)) => raw_for(&column, bytes)?,
+        _ => return Ok(column),
+    };
     let default = fit(&column, default).map_err(|error| {
         Code::BadDefault.error(format!("invalid DEFAULT for {}", error.message()))
     })?;

@@ -23,10 +23,13 @@ pub struct Error {
 pub(super) enum Code {
     IdsUsedUp = 167,
     CannotCreate = 1005,
+    DatabaseExists = 1007,
     RowChanged = 1020,
     DiskFull = 1021,
     CannotRead = 1024,
     Storage = 1030,
+    SortTooLarge = 1038,
+    VariablesTooLarge = 1041,
     NotNull = 1048,
     TableExists = 1050,
     NoTableToDrop = 1051,
@@ -58,6 +61,7 @@ pub(super) enum Code {
     BlobInKey = 1170,
     UnknownVariable = 1193,
     Damaged = 1194,
+    TransactionTooLarge = 1197,
     LockTimeout = 1205,
     TooManyLocks = 1206,
     Deadlock = 1213,
@@ -79,6 +83,7 @@ pub(super) enum Code {
     BadValue = 1366,
     TooLong = 1406,
     TooComplex = 1436,
+    LastIdReserved = 1467,
     OptionWithoutEffect = 1478,
     Overflow = 1690,
     UnknownTablespace = 1812,
@@ -90,6 +95,7 @@ impl Code {
         let mut message = message.to_string();
         if let Some((cut, _)) = message.char_indices().nth(MAX_MESSAGE_CHARACTERS) {
             message.replace_range(cut.., "...");
+            message.shrink_to_fit();
         }
         Error { code: self, line: None, message }
     }
@@ -113,6 +119,11 @@ impl Error {
 
     pub(super) fn unsupported(what: impl Display) -> Self {
         Code::Unsupported.error(format_args!("{what} is not supported"))
+    }
+
+    /// For a string that is not UTF-8, anywhere but in a binary column.
+    pub(super) fn not_text() -> Self {
+        Code::InvalidText.error("a string is not UTF-8 text; save the script as UTF-8")
     }
 
     /// A commit's error. One for lack of room says what became of the transaction.
@@ -153,6 +164,12 @@ impl From<crate::Error> for Error {
             Engine::Io { .. } | Engine::NeedsReopen => Code::Storage,
             Engine::DiskFull { .. } => Code::DiskFull,
             Engine::Damaged(_) | Engine::DamagedImport { .. } => Code::Damaged,
+            Engine::TooLarge { what: Limit::TransactionBytes, limit, .. } => {
+                return Code::TransactionTooLarge.error(format!(
+                    "the transaction would take over {limit} bytes of memory; change fewer rows \
+                     before each commit, or raise max_transaction_bytes"
+                ));
+            }
             Engine::TooLarge { what, .. } => match *what {
                 Limit::Columns => Code::TooManyColumns,
                 Limit::Indexes => Code::TooManyIndexes,

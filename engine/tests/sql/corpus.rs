@@ -62,7 +62,7 @@ fn recorded_answers_match(engine: &str, tablespace: &str) {
         format!("SET default_storage_engine = {engine}, default_tablespace = {tablespace}");
     let setup = ["CREATE TABLESPACE space", &settings];
     let answers: usize = scripts("mariadb/scripts").iter().map(|script| run(script, &setup)).sum();
-    assert_eq!(answers, 3148);
+    assert_eq!(answers, 3310);
 }
 
 macro_rules! combinations {

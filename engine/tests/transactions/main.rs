@@ -6,6 +6,7 @@ mod bank;
 mod indexes;
 mod isolation;
 mod known_pitfalls;
+mod memory_limit;
 
 use std::time::Duration;
 

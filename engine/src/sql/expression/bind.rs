@@ -1,9 +1,7 @@
-//! Looking up an expression's names and settling its types. A literal takes the type of what it is
-//! compared with, so that an index and a scan agree. What MariaDB would compare as floating point is
-//! refused.
+//! Looking up an expression's names and settling its types.
 
-use super::convert::{self, WrittenDate};
-use super::{Expression, Operator, Test, Width};
+use super::{Expression, Operator, Width};
+use crate::sql::budget::RowBudget;
 use crate::sql::syntax::{ColumnName, Term};
 use crate::sql::{Code, Context, Error, Result};
 use crate::{Collation, Column, ColumnType, Date, TableDefinition, Value};
@@ -12,7 +10,7 @@ use crate::{Collation, Column, ColumnType, Date, TableDefinition, Value};
 const CONNECTION_COLLATION: Collation = Collation::Utf8mb4GeneralCi;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Kind {
+pub(super) enum Kind {
     Null,
     Int(Width),
     Date,
@@ -45,11 +43,11 @@ impl Kind {
         }
     }
 
-    fn collation(self) -> Collation {
+    pub(super) fn collation(self) -> Collation {
         if let Self::String(collation) = self { collation } else { Collation::Binary }
     }
 
-    fn name(self) -> &'static str {
+    pub(super) fn name(self) -> &'static str {
         match self {
             Self::Null => "NULL",
             Self::Int(_) => "an integer",
@@ -63,11 +61,15 @@ impl Kind {
 pub(in crate::sql) struct Scope<'a> {
     /// The table, and what the statement calls it.
     table: Option<(&'a TableDefinition, &'a str)>,
-    context: &'a mut Context,
+    pub(super) context: &'a mut Context,
     /// The column that goes in each slot of the row.
     pub(in crate::sql) columns: Vec<usize>,
     /// Whether a date that is none is an error rather than a warning, as it is in a write.
     pub(in crate::sql) strict: bool,
+    /// How many times a column has been named.
+    mentions: usize,
+    /// The copies made of variables.
+    copies: RowBudget,
 }
 
 impl<'a> Scope<'a> {
@@ -75,7 +77,16 @@ impl<'a> Scope<'a> {
         table: Option<(&'a TableDefinition, &'a str)>,
         context: &'a mut Context,
     ) -> Self {
-        Self { table, context, columns: Vec::new(), strict: false }
+        let copies = RowBudget::new(context.variables.max_row_bytes);
+        Self { table, context, columns: Vec::new(), strict: false, mentions: 0, copies }
+    }
+
+    /// The value of a term that names no column.
+    pub(in crate::sql) fn constant(term: Term, context: &'a mut Context) -> Result<Value> {
+        match term {
+            Term::Literal(value) => Ok(value),
+            term => Ok(Self::new(None, context).bind(term)?.0.value(&[])?.into_owned()),
+        }
     }
 
     /// The position in the table of the column of this name.
@@ -101,7 +112,35 @@ impl<'a> Scope<'a> {
         self.typed(term).map(|(expression, kind)| (expression, kind.collation()))
     }
 
-    pub(in crate::sql) fn condition(&mut self, term: Term) -> Result<Expression> {
+    /// The condition of a WHERE clause.
+    pub(in crate::sql) fn filter(&mut self, mut term: Term) -> Result<Expression> {
+        self.find_zero_dates(&mut term, true);
+        self.condition(term)
+    }
+
+    /// In MariaDB, asking for NULL in a DATE that is NOT NULL finds the zero date, though asking for
+    /// what is not NULL finds it too. `is_wanted` is false under an odd number of NOTs.
+    fn find_zero_dates(&self, term: &mut Term, is_wanted: bool) {
+        match term {
+            Term::Not(inner) => self.find_zero_dates(inner, !is_wanted),
+            Term::Logic { terms, .. } => {
+                terms.iter_mut().for_each(|term| self.find_zero_dates(term, is_wanted));
+            }
+            Term::IsNull(subject) if is_wanted && self.is_required_date(subject) => {
+                let tests = vec![(Operator::EQUAL, Term::Literal(Date::new(0, 0, 0).into()))];
+                *term = Term::Compare { subject: subject.clone(), tests, any: false };
+            }
+            _ => {}
+        }
+    }
+
+    fn is_required_date(&self, term: &Term) -> bool {
+        let (Term::Column(name), Some((table, _))) = (term, self.table) else { return false };
+        let column = self.column(name).map(|position| &table.columns()[position]);
+        column.is_ok_and(|column| column.column_type() == ColumnType::Date && !column.is_nullable())
+    }
+
+    fn condition(&mut self, term: Term) -> Result<Expression> {
         self.integer(term, "a condition").map(|(expression, _)| expression)
     }
 
@@ -113,7 +152,7 @@ impl<'a> Scope<'a> {
         }
     }
 
-    fn typed(&mut self, term: Term) -> Result<(Expression, Kind)> {
+    pub(super) fn typed(&mut self, term: Term) -> Result<(Expression, Kind)> {
         let signed = |expression| (expression, Kind::Int(Width::Signed));
         let literal = |value| {
             let kind = Kind::of_literal(&value);
@@ -121,10 +160,14 @@ impl<'a> Scope<'a> {
         };
         Ok(match term {
             Term::Literal(value) => literal(value),
-            Term::Variable(name) => literal(self.context.variables.get(&name)?),
+            Term::Raw(_) => return Err(Error::not_text()),
+            Term::Variable(variable) => {
+                literal(self.copies.take(self.context.value_of(&variable)?)?)
+            }
             Term::LastInsertId => literal(self.context.last_insert_id.into()),
             Term::Column(name) => {
                 let column = self.column(&name)?;
+                self.mentions += 1;
                 let kind = self.table.map(|(table, _)| Kind::of_column(&table.columns()[column]));
                 (Expression::Slot(self.slot(column)), kind.unwrap_or(Kind::Null))
             }
@@ -142,6 +185,7 @@ impl<'a> Scope<'a> {
                 let (left, right, width) = (left.into(), right.into(), left_width.max(right_width));
                 (Expression::Sum { left, right, subtract, width }, Kind::Int(width))
             }
+            Term::Negative(inner) => self.negative(*inner)?,
             Term::Not(inner) => signed(Expression::Not(self.condition(*inner)?.into())),
             Term::IsNull(inner) => signed(Expression::IsNull(self.typed(*inner)?.0.into())),
             Term::Compare { subject, tests, any } => signed(self.comparison(*subject, tests, any)?),
@@ -152,102 +196,14 @@ impl<'a> Scope<'a> {
         })
     }
 
-    fn comparison(
-        &mut self,
-        mut subject: Term,
-        mut tests: Vec<(Operator, Term)>,
-        any: bool,
-    ) -> Result<Expression> {
-        // A literal goes on the right, where it can take the type of the other side.
-        if matches!(subject, Term::Literal(_)) && tests.len() == 2 {
-            let terms =
-                tests.into_iter().map(|test| self.comparison(subject.clone(), vec![test], any));
-            return Ok(Expression::Logic { terms: terms.collect::<Result<_>>()?, any });
-        }
-        if let (Term::Literal(_), [(operator, other)]) = (&subject, &mut tests[..]) {
-            std::mem::swap(&mut subject, other);
-            *operator = operator.mirrored();
-        }
-        let place = match &subject {
-            Term::Column(column) => format!("column {}: ", column.name),
-            _ => String::new(),
-        };
-        let mixed = match tests.len() {
-            1 => Code::TwoCollations,
-            2 => Code::ThreeCollations,
-            _ => Code::ManyCollations,
-        };
-        let (subject, kind) = self.typed(subject)?;
-        let tests = tests.into_iter().map(|(operator, other)| {
-            let test = self.test(&place, kind, operator, other);
-            test.map_err(|error| error.renumber(Code::TwoCollations, mixed))
-        });
-        Ok(Expression::compare(subject, tests.collect::<Result<_>>()?, any))
-    }
-
-    /// Compares a subject of type `kind` with `other`. `place` starts any message.
-    fn test(
-        &mut self,
-        place: &str,
-        kind: Kind,
-        mut operator: Operator,
-        other: Term,
-    ) -> Result<Test> {
-        let (mut other, other_kind) = self.typed(other)?;
-        let mut collation = kind.collation();
-        let mixed = |what: &dyn std::fmt::Display| {
-            Code::TwoCollations
-                .error(format!("{place}{what} cannot be compared in {}", kind.collation()))
-        };
-        match (kind, other_kind, &mut other) {
-            (Kind::Null, ..) | (_, Kind::Null, _) => {}
-            (Kind::Int(_), Kind::Int(_), _) | (Kind::Date, Kind::Date, _) => {}
-            (Kind::Int(_), _, Expression::Literal(value @ Value::Text(_))) => {
-                let int = value.as_text().and_then(|text| text.trim().parse().ok());
-                *value = int.map(Value::Int).ok_or_else(|| {
-                    Code::BadLiteral.error(format!("{place}{value} is not an integer"))
-                })?;
-            }
-            (Kind::Date, _, Expression::Literal(value)) => {
-                *value = match convert::date(value) {
-                    Some(WrittenDate::Day(date)) => date.into(),
-                    // It lies between that day and the next, so that day is less.
-                    Some(WrittenDate::During(date) | WrittenDate::Beyond(date)) => {
-                        operator.equal = operator.less;
-                        date.into()
-                    }
-                    None => self.zero_date(format!("{place}{value} is not a date (YYYY-MM-DD)"))?,
-                };
-            }
-            (Kind::String(Collation::Binary), Kind::String(_), Expression::Literal(_)) => {}
-            (Kind::String(_), Kind::String(_), Expression::Literal(value)) => {
-                let text = match &*value {
-                    Value::Bytes(bytes) => collation.decode(bytes.clone()),
-                    text => {
-                        text.as_text().filter(|it| collation.encode(it).is_some()).map(Into::into)
-                    }
-                };
-                *value = text.ok_or_else(|| mixed(value))?.into();
-            }
-            (Kind::String(Collation::Binary), Kind::String(theirs), _) => collation = theirs,
-            (Kind::String(ours), Kind::String(theirs), _) => {
-                if theirs != ours && theirs != Collation::Binary {
-                    return Err(mixed(&format_args!("text in {theirs}")));
-                }
-            }
-            _ => {
-                let (ours, theirs) = (kind.name(), other_kind.name());
-                return Err(Error::unsupported(format!("{place}comparing {ours} with {theirs}")));
-            }
-        }
-        Ok(Test { operator, other, collation })
-    }
-
-    fn zero_date(&mut self, problem: String) -> Result<Value> {
-        if self.strict {
-            return Err(Code::BadLiteral.error(problem));
-        }
-        self.context.warn(Code::BadLiteral, problem + ", and counts as 0000-00-00");
-        Ok(Date::new(0, 0, 0).into())
+    /// As in MariaDB it is signed, but a constant that might overflow becomes a decimal.
+    fn negative(&mut self, term: Term) -> Result<(Expression, Kind)> {
+        let mentions = self.mentions;
+        let (right, width) = self.integer(term, "the operand of -")?;
+        let constant = if self.mentions == mentions { right.value(&[])?.as_int() } else { None };
+        let is_wide = constant.is_some_and(|int| !(0..=i64::MAX.into()).contains(&int));
+        let width = if is_wide || width == Width::Decimal { Width::Decimal } else { Width::Signed };
+        let (left, right) = (Expression::Literal(0.into()).into(), right.into());
+        Ok((Expression::Sum { left, right, subtract: true, width }, Kind::Int(width)))
     }
 }

@@ -16,9 +16,11 @@ pub(super) fn bytes(value: &Value, collation: Collation) -> Option<Cow<'_, [u8]>
     }
 }
 
-pub(super) fn hex(bytes: &[u8]) -> String {
+pub(in crate::sql) fn hex(bytes: &[u8]) -> String {
     let digit = |nibble: u8| char::from(b"0123456789ABCDEF"[usize::from(nibble)]);
-    bytes.iter().flat_map(|byte| [digit(byte >> 4), digit(byte & 15)]).collect()
+    let mut digits = String::with_capacity(2 * bytes.len());
+    digits.extend(bytes.iter().flat_map(|byte| [digit(byte >> 4), digit(byte & 15)]));
+    digits
 }
 
 /// A date as it was written.
@@ -39,7 +41,7 @@ pub(super) fn date(value: &Value) -> Option<WrittenDate> {
         len @ (6 | 8) if day.bytes().all(|byte| byte.is_ascii_digit()) => {
             vec![&day[..len - 4], &day[len - 4..len - 2], &day[len - 2..]]
         }
-        _ => day.split(|character: char| character.is_ascii_punctuation()).collect(),
+        _ => day.splitn(4, |character: char| character.is_ascii_punctuation()).collect(),
     };
     let [year, month, day] = parts[..] else { return None };
     let (month, day) = (month.parse().ok()?, day.parse().ok().filter(|&day: &u8| day <= 31)?);
@@ -71,6 +73,14 @@ pub(in crate::sql) fn default_of(column: &Column) -> Result<Value> {
         None if column.is_auto_increment() => Ok(Value::Int(0)),
         None if column.is_nullable() => Ok(Value::Null),
         None => Err(refusal(Code::NoDefault, column, "it needs a value, having no default")),
+    }
+}
+
+/// The value of a string that is not UTF-8, if `column` is binary.
+pub(in crate::sql) fn raw_for(column: &Column, bytes: Vec<u8>) -> Result<Value> {
+    match column.get_collation() {
+        Some(Collation::Binary) => Ok(bytes.into()),
+        _ => Err(Error::not_text().in_column(column.name())),
     }
 }
 

@@ -2,6 +2,7 @@
 //! Truth is 1, 0 or NULL, as in MariaDB.
 
 mod bind;
+mod compare;
 mod convert;
 
 use std::borrow::Cow;
@@ -9,7 +10,7 @@ use std::cmp::Ordering;
 use std::ops::RangeInclusive;
 
 pub(super) use bind::Scope;
-pub(super) use convert::{default_of, fit};
+pub(super) use convert::{default_of, fit, hex, raw_for};
 
 use super::{Code, Result};
 use crate::{Collation, Value};
@@ -130,13 +131,7 @@ impl Expression {
         Ok(Cow::Owned(match self {
             Self::Literal(value) => return Ok(Cow::Borrowed(value)),
             Self::Slot(slot) => return Ok(Cow::Borrowed(&row[*slot])),
-            Self::Hex(inner, collation) => match &*inner.value(row)? {
-                Value::Int(int) => {
-                    let bits = (*int).clamp(i64::MIN.into(), u64::MAX.into()) as u64;
-                    format!("{bits:X}").into()
-                }
-                other => convert::bytes(other, *collation).as_deref().map(convert::hex).into(),
-            },
+            Self::Hex(inner, collation) => hex_of(&*inner.value(row)?, *collation),
             Self::Length(inner, collation) => {
                 convert::bytes(&*inner.value(row)?, *collation).map(|bytes| bytes.len()).into()
             }
@@ -150,12 +145,19 @@ impl Expression {
             Self::Not(inner) => inner.truth(row)?.map(|truth| u8::from(!truth)).into(),
             Self::IsNull(inner) => u8::from(inner.value(row)?.is_null()).into(),
             Self::Compare { subject, tests, any } => {
-                let subject = subject.value(row)?;
+                // The digits of a HEX are not held while the other side is found, or each level of
+                // nesting could hold as many.
+                let (subject, hex_in) = match &**subject {
+                    Self::Hex(inner, collation) => (inner.value(row)?, Some(*collation)),
+                    subject => (subject.value(row)?, None),
+                };
                 let truths = tests.iter().map(|test| {
                     let other = test.other.value(row)?;
+                    let digits = hex_in.map(|collation| hex_of(&subject, collation));
+                    let subject = digits.as_ref().unwrap_or(&subject);
                     let is_known = !subject.is_null() && !other.is_null();
                     Ok(is_known
-                        .then(|| test.operator.holds(order(&subject, &other, test.collation))))
+                        .then(|| test.operator.holds(order(subject, &other, test.collation))))
                 });
                 combine(truths, *any)?
             }
@@ -173,6 +175,16 @@ impl Expression {
 
     pub(super) fn truth(&self, row: &[Value]) -> Result<Option<bool>> {
         Ok(self.value(row)?.as_int().map(|int| int != 0))
+    }
+}
+
+fn hex_of(value: &Value, collation: Collation) -> Value {
+    match value {
+        Value::Int(int) => {
+            let bits = (*int).clamp(i64::MIN.into(), u64::MAX.into()) as u64;
+            format!("{bits:X}").into()
+        }
+        other => convert::bytes(other, collation).as_deref().map(hex).into(),
     }
 }
 

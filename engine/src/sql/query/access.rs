@@ -2,6 +2,7 @@
 //! no result but the order of rows that ORDER BY leaves open.
 
 use std::ops::Bound;
+use std::sync::Arc;
 
 use super::SortKey;
 use super::constraint::Constraint;
@@ -14,9 +15,40 @@ use crate::{IndexDefinition, IndexKind, Scan, TableDefinition, Transaction, Valu
 pub(super) struct Access {
     /// `None` for a table without a primary key that is read whole.
     pub(super) index: Option<String>,
-    /// To be read one after the other.
-    pub(super) scans: Vec<Scan>,
     pub(super) merit: Merit,
+    whole: Scan,
+    prefixes: Prefixes,
+    range: Option<Constraint>,
+    descending: bool,
+}
+
+impl Access {
+    /// To be read one after the other. Each is made when it is due, since a list can give a million.
+    pub(super) fn into_scans(self) -> impl Iterator<Item = Scan> {
+        let Self { whole, prefixes, range, descending, .. } = self;
+        let count = prefixes.count();
+        let order = (0..count).map(move |nth| if descending { count - 1 - nth } else { nth });
+        order.map(move |nth| part(whole.clone(), &prefixes.nth(nth), range.as_ref()))
+    }
+}
+
+/// The values that each leading column of a key can have, in order. Unless some column has none, at
+/// most one has several.
+#[derive(Debug, Default)]
+struct Prefixes(Vec<Arc<[Value]>>);
+
+impl Prefixes {
+    fn count(&self) -> usize {
+        self.0.iter().map(|points| points.len()).product()
+    }
+
+    fn nth(&self, nth: usize) -> Vec<Value> {
+        self.0.iter().map(|points| points[nth % points.len()].clone()).collect()
+    }
+
+    fn has_null(&self) -> bool {
+        self.count() > 0 && self.0.iter().any(|points| points.iter().any(Value::is_null))
+    }
 }
 
 /// What speaks for an index, weightiest first.
@@ -61,17 +93,14 @@ impl Request<'_> {
     fn access(&self, transaction: &Transaction, index: Option<&IndexDefinition>) -> Result<Access> {
         let key = self.positions(index);
         let (mut prefixes, mut range) = self.prefixes(&key);
-        let mut equal_columns = prefixes.first().map_or(key.len(), Vec::len);
+        let mut equal_columns = if prefixes.count() == 0 { key.len() } else { prefixes.0.len() };
         if index.is_some_and(|index| index.kind() == IndexKind::Hash) && equal_columns < key.len() {
-            (prefixes, range, equal_columns) = (vec![Vec::new()], None, 0);
+            (prefixes, range, equal_columns) = (Prefixes::default(), None, 0);
         }
         let unique = index.is_some_and(IndexDefinition::is_unique)
             && equal_columns == key.len()
-            && !prefixes.iter().flatten().any(Value::is_null);
+            && !prefixes.has_null();
         let descending = self.direction(&key);
-        if descending == Some(true) {
-            prefixes.reverse();
-        }
 
         let names = self.columns.iter().map(|&column| self.table.columns()[column].name());
         let whole = index.map_or_else(Scan::all, |index| Scan::index(index.name())).columns(names);
@@ -80,11 +109,12 @@ impl Request<'_> {
             unique,
             equal_columns,
             range: range.is_some(),
-            gives_order: descending.is_some() || unique && prefixes.len() <= 1,
+            gives_order: descending.is_some() || unique && prefixes.count() <= 1,
             index_only: transaction.scan(self.table.name(), whole.clone())?.is_index_only(),
         };
-        let scans = prefixes.iter().map(|prefix| part(whole.clone(), prefix, range));
-        Ok(Access { index: index.map(|index| index.name().into()), scans: scans.collect(), merit })
+        let (index, descending) =
+            (index.map(|index| index.name().into()), descending == Some(true));
+        Ok(Access { index, merit, whole, prefixes, range: range.cloned(), descending })
     }
 
     fn positions(&self, index: Option<&IndexDefinition>) -> Vec<usize> {
@@ -97,18 +127,16 @@ impl Request<'_> {
     }
 
     /// The values that the leading columns of `key` can have, in order, and the range of the next.
-    fn prefixes(&self, key: &[usize]) -> (Vec<Vec<Value>>, Option<&Constraint>) {
-        let mut prefixes = vec![Vec::new()];
+    fn prefixes(&self, key: &[usize]) -> (Prefixes, Option<&Constraint>) {
+        let mut prefixes = Prefixes::default();
         for constraint in key.iter().map_while(|&column| self.constraint(column)) {
             // A second list would multiply the number of scans.
             let points =
-                constraint.points.as_ref().filter(|it| it.len() <= 1 || prefixes.len() <= 1);
+                constraint.points.as_ref().filter(|it| it.len() <= 1 || prefixes.count() <= 1);
             let Some(points) = points else {
                 return (prefixes, Some(constraint).filter(|it| it.is_range()));
             };
-            let longer =
-                prefixes.iter().flat_map(|prefix| points.iter().map(|it| joined(prefix, it)));
-            prefixes = longer.collect();
+            prefixes.0.push(points.clone());
         }
         (prefixes, None)
     }

@@ -2,6 +2,7 @@
 //! clause does, and perhaps more: the clause is tested again on each row that is read.
 
 use std::ops::Bound;
+use std::sync::Arc;
 
 use crate::sql::expression::{Expression, Operator, Test, order};
 use crate::{Collation, Value};
@@ -10,7 +11,7 @@ use crate::{Collation, Value};
 pub(super) struct Constraint {
     collation: Collation,
     /// The only values that the column can have, in order and without repeats.
-    pub(super) points: Option<Vec<Value>>,
+    pub(super) points: Option<Arc<[Value]>>,
     pub(super) lower: Bound<Value>,
     pub(super) upper: Bound<Value>,
 }
@@ -39,7 +40,7 @@ impl Constraint {
             points.sort_by(|left, right| order(left, right, self.collation));
             points.dedup_by(|left, right| order(left, right, self.collation).is_eq());
             if self.points.as_ref().is_none_or(|known| points.len() < known.len()) {
-                self.points = Some(points);
+                self.points = Some(points.into());
             }
             return;
         }

@@ -1,5 +1,6 @@
 //! Finding rows: scan, filter, sort if no index gives the order, and cut to the limit. Only a sort
-//! holds rows in memory, and with a LIMIT no more than twice as many as it asks for.
+//! holds rows in memory, and with a LIMIT no more than twice as many as it asks for. They stay
+//! within `max_sort_bytes`.
 
 mod access;
 mod constraint;
@@ -13,6 +14,7 @@ pub(super) use select::Query;
 use self::access::{Access, Request};
 use self::constraint::Constraint;
 use super::Result;
+use super::budget::SortBudget;
 use super::expression::{Expression, order};
 use crate::{Collation, Row, TableDefinition, Transaction, Value};
 
@@ -55,9 +57,14 @@ impl Search {
     }
 
     /// The first `limit` rows.
-    pub(super) fn run(self, transaction: &Transaction, limit: usize) -> Found<'_> {
+    pub(super) fn run(
+        self,
+        transaction: &Transaction,
+        limit: usize,
+        budget: SortBudget,
+    ) -> Found<'_> {
         let Self { table, access, filter, sort } = self;
-        let rows = access.scans.into_iter().flat_map(move |scan| -> Found<'_> {
+        let rows = access.into_scans().flat_map(move |scan| -> Found<'_> {
             match transaction.scan(&table, scan) {
                 Ok(cursor) => Box::new(cursor.map(|row| Ok(row?))),
                 Err(error) => Box::new(once(Err(error.into()))),
@@ -70,7 +77,7 @@ impl Search {
         if sort.is_empty() || limit == 0 {
             return Box::new(rows.take(limit));
         }
-        match sorted(rows, &sort, limit) {
+        match sorted(rows, &sort, limit, budget) {
             Ok(rows) => Box::new(rows.map(Ok)),
             Err(error) => Box::new(once(Err(error))),
         }
@@ -85,21 +92,33 @@ fn sorted<I: Iterator<Item = Result<Row>>>(
     rows: I,
     keys: &[SortKey],
     limit: usize,
+    mut budget: SortBudget,
 ) -> Result<impl Iterator<Item = Row> + use<I>> {
-    let keep_first = |kept: &mut Vec<(Vec<Value>, Row)>| {
+    let keep_first = |kept: &mut Vec<(Vec<Value>, Row)>, budget: &mut SortBudget| {
         kept.sort_by(|(left, _), (right, _)| compare(keys, left, right));
-        kept.truncate(limit);
+        for (values, row) in kept.drain(limit.min(kept.len())..) {
+            budget.remove_list(&values);
+            budget.remove_list(&row);
+        }
     };
     let mut kept = Vec::new();
     for row in rows {
-        let row = row?;
-        let values = keys.iter().map(|key| Ok(key.expression.value(&row)?.into_owned()));
-        kept.push((values.collect::<Result<_>>()?, row));
-        if kept.len() / 2 >= limit {
-            keep_first(&mut kept);
+        let (row, mut values) = (row?, Vec::with_capacity(keys.len()));
+        budget.add_list(&row)?;
+        budget.add_list(&[])?;
+        for key in keys {
+            let value = key.expression.value(&row)?;
+            budget.add(std::slice::from_ref(&value))?;
+            values.push(value.into_owned());
+        }
+        kept.push((values, row));
+        // Where room is short, it is worth sorting more often.
+        let spare = if budget.is_half_used() { limit.div_ceil(8) } else { limit };
+        if kept.len().saturating_sub(limit) >= spare {
+            keep_first(&mut kept, &mut budget);
         }
     }
-    keep_first(&mut kept);
+    keep_first(&mut kept, &mut budget);
     Ok(kept.into_iter().map(|(_, row)| row))
 }
 

@@ -3,9 +3,11 @@
 use std::iter::{once, once_with};
 
 use super::{Search, SortKey, passes};
+use crate::sql::budget::{RowBudget, SortBudget};
 use crate::sql::expression::{Expression, Scope};
 use crate::sql::outcome::Stream;
 use crate::sql::syntax::{ColumnName, Item, Select, Selection, Term};
+use crate::sql::variables::Variables;
 use crate::sql::{Code, Context, Error, Result};
 use crate::{Database, TableDefinition, Transaction, Value};
 
@@ -18,11 +20,13 @@ pub(in crate::sql) struct Query {
     outputs: Vec<Option<Expression>>,
     offset: usize,
     limit: usize,
+    max_row_bytes: usize,
+    max_sort_bytes: usize,
 }
 
 #[derive(Debug)]
 enum Source {
-    Table(Search),
+    Table(Box<Search>),
     /// Without FROM there is one row of no columns, if it passes WHERE.
     Nothing {
         passes: bool,
@@ -45,7 +49,7 @@ impl Query {
         let called = from.as_ref().map(|from| from.alias.as_deref().unwrap_or(&from.name));
         let mut scope = Scope::new(table.as_ref().zip(called), context);
 
-        let mut items = expand(items, table.as_ref())?;
+        let mut items = expand(items, table.as_ref(), called)?;
         let outputs = items
             .iter()
             .map(|(_, term)| term.clone().map(|term| Ok(scope.bind(term)?.0)).transpose());
@@ -54,7 +58,7 @@ impl Query {
         if counts && !scope.columns.is_empty() {
             return Err(Error::unsupported("COUNT(*) beside a column"));
         }
-        let filter = filter.map(|term| scope.condition(term)).transpose()?;
+        let filter = filter.map(|term| scope.filter(term)).transpose()?;
         let mut keys = Vec::new();
         for (term, descending) in order {
             if let Some(term) = sort_term(term, &mut items)? {
@@ -63,28 +67,32 @@ impl Query {
             }
         }
         let source = match &table {
-            Some(table) => {
-                Source::Table(Search::plan(transaction, table, &scope.columns, filter, keys)?)
-            }
+            Some(table) => Source::Table(
+                Search::plan(transaction, table, &scope.columns, filter, keys)?.into(),
+            ),
             None => Source::Nothing { passes: passes(filter.as_ref(), &[])? },
         };
         let titles = items.into_iter().map(|(title, _)| title).collect();
-        Ok(Self { titles, source, outputs, offset, limit: limit.unwrap_or(usize::MAX) })
+        let Variables { max_row_bytes, max_sort_bytes, .. } = context.variables;
+        let limit = limit.unwrap_or(usize::MAX);
+        Ok(Self { titles, source, outputs, offset, limit, max_row_bytes, max_sort_bytes })
     }
 
     pub(in crate::sql) fn run(self, transaction: &Transaction) -> Stream<'_> {
-        let Self { source, outputs, offset, limit, .. } = self;
+        let Self { source, outputs, offset, limit, max_row_bytes, max_sort_bytes, .. } = self;
         let counts = outputs.iter().any(Option::is_none);
         let wanted = if counts { usize::MAX } else { offset.saturating_add(limit) };
         let mut rows: Stream<'_> = match source {
             Source::Table(search) => {
-                Box::new(search.run(transaction, wanted).map(|row| Ok(row?.into_values())))
+                let rows = search.run(transaction, wanted, SortBudget::new(max_sort_bytes));
+                Box::new(rows.map(|row| Ok(row?.into_values())))
             }
             Source::Nothing { passes } => Box::new(once(Ok(Vec::new())).filter(move |_| passes)),
         };
         let project = move |row: &[Value], count: u64| {
+            let mut budget = RowBudget::made_from(row, max_row_bytes);
             let values = outputs.iter().map(|output| match output {
-                Some(expression) => Ok(expression.value(row)?.into_owned()),
+                Some(expression) => budget.take(expression.value(row)?.into_owned()),
                 None => Ok(count.into()),
             });
             values.collect()
@@ -102,9 +110,10 @@ impl Query {
     }
 
     pub(in crate::sql) fn explain(&self) -> Vec<Value> {
-        let Source::Table(Search { table, access, sort, .. }) = &self.source else {
+        let Source::Table(search) = &self.source else {
             return vec![Value::Null; Self::EXPLAIN_TITLES.len()];
         };
+        let Search { table, access, sort, .. } = &**search;
         let merit = access.merit;
         let reads = match (merit.range, merit.equal_columns) {
             (true, _) => "range",
@@ -122,6 +131,7 @@ impl Query {
 fn expand(
     items: Vec<Item>,
     table: Option<&TableDefinition>,
+    called: Option<&str>,
 ) -> Result<Vec<(String, Option<Term>)>> {
     const MAX_RESULT_COLUMNS: usize = 4096;
     let mut columns = Vec::new();
@@ -132,8 +142,11 @@ fn expand(
             Item::All(qualifier) => {
                 let table =
                     table.ok_or_else(|| Code::NoTableUsed.error("* needs a FROM clause"))?;
+                if let Some(other) = qualifier.as_deref().filter(|&name| Some(name) != called) {
+                    return Err(Code::UnknownColumn.error(format!("no such columns: {other}.*")));
+                }
                 columns.extend(table.columns().iter().map(|column| {
-                    let name = ColumnName { table: qualifier.clone(), name: column.name().into() };
+                    let name = ColumnName { table: None, name: column.name().into() };
                     (column.name().into(), Some(Term::Column(name)))
                 }));
             }

@@ -4,7 +4,31 @@
 use std::collections::VecDeque;
 use std::io::{self, BufRead, BufReader, Read};
 
-use crate::sql::{Code, Result};
+use crate::sql::{Code, Error, Result};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Decoded {
+    Character(char),
+    Stray(Stray),
+}
+
+/// Bytes of a UTF-8 script that are no character.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Stray {
+    offset: u64,
+    bytes: [u8; 4],
+    length: u8,
+}
+
+impl Stray {
+    pub(super) fn bytes(&self) -> &[u8] {
+        &self.bytes[..self.length.into()]
+    }
+
+    pub(super) fn error(&self) -> Error {
+        not_text(self.offset, Encoding { unit_bytes: 1, big_endian: false })
+    }
+}
 
 #[derive(Clone, Copy, Debug)]
 struct Encoding {
@@ -31,19 +55,19 @@ impl<R: Read> Decoder<R> {
     }
 
     /// The next character. It can go on after bytes that are not text, and ends after a failed read.
-    pub(super) fn next(&mut self) -> Result<Option<char>> {
+    pub(super) fn next(&mut self) -> Result<Option<Decoded>> {
         let encoding = self.encoding.map_or_else(|| self.detect(), Ok)?;
         let width = encoding.unit_bytes;
         let start = self.offset - self.unread.map_or(0, |_| width as u64);
         let Some(first) = self.unit(encoding)? else { return Ok(None) };
         let character = match (width, first) {
-            (1, 0x80..) => self.finish_utf8(encoding, first)?,
+            (1, 0x80..) => return self.finish_utf8(encoding, first, start).map(Some),
             (2, 0xD800..0xDC00) => self
                 .unit_in(encoding, 0xDC00..0xE000)?
                 .and_then(|low| char::from_u32(0x1_0000 + ((first & 0x3FF) << 10 | low & 0x3FF))),
             _ => char::from_u32(first),
         };
-        character.map(Some).ok_or_else(|| not_text(start, encoding))
+        character.map(Decoded::Character).map(Some).ok_or_else(|| not_text(start, encoding))
     }
 
     fn detect(&mut self) -> Result<Encoding> {
@@ -64,14 +88,16 @@ impl<R: Read> Decoder<R> {
         Ok(*self.encoding.insert(Encoding { unit_bytes, big_endian }))
     }
 
-    fn finish_utf8(&mut self, encoding: Encoding, first: u32) -> Result<Option<char>> {
-        let mut bytes = [first as u8, 0, 0, 0];
-        let length = bytes[0].leading_ones().min(4) as usize;
-        for byte in &mut bytes[1..length] {
-            let Some(next) = self.unit_in(encoding, 0x80..0xC0)? else { return Ok(None) };
-            *byte = next as u8;
+    fn finish_utf8(&mut self, encoding: Encoding, first: u32, offset: u64) -> Result<Decoded> {
+        let mut read = Stray { offset, bytes: [first as u8, 0, 0, 0], length: 1 };
+        while u32::from(read.length) < read.bytes[0].leading_ones().min(4)
+            && let Some(next) = self.unit_in(encoding, 0x80..0xC0)?
+        {
+            read.bytes[usize::from(read.length)] = next as u8;
+            read.length += 1;
         }
-        Ok(str::from_utf8(&bytes[..length]).ok().and_then(|text| text.chars().next()))
+        let character = str::from_utf8(read.bytes()).ok().and_then(|text| text.chars().next());
+        Ok(character.map_or(Decoded::Stray(read), Decoded::Character))
     }
 
     fn unit_in(&mut self, encoding: Encoding, range: std::ops::Range<u32>) -> Result<Option<u32>> {
@@ -119,7 +145,7 @@ impl<R: Read> Decoder<R> {
     }
 }
 
-fn not_text(offset: u64, encoding: Encoding) -> crate::sql::Error {
+fn not_text(offset: u64, encoding: Encoding) -> Error {
     Code::InvalidText.error(format!(
         "the bytes at offset {offset} are not UTF-{} text; save the script as UTF-8, and write \
          binary values as X'..'",

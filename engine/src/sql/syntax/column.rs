@@ -4,6 +4,7 @@ use sqlparser::ast::{BinaryLength, CharacterLength, ColumnDef, ColumnOption, Col
 use sqlparser::ast::{DataType, ObjectName};
 
 use super::expression::lower;
+use super::lists::Lists;
 use super::{NewColumn, NewKey, NewTable, Term};
 use crate::sql::{Code, Error, Result};
 use crate::{Collation, ColumnType};
@@ -28,8 +29,8 @@ impl NewTable {
             match option {
                 ColumnOption::Null => column.not_null = false,
                 ColumnOption::NotNull => column.not_null = true,
-                ColumnOption::Default(expr) => match lower(expr, 0)? {
-                    Term::Literal(value) => column.default = Some(value),
+                ColumnOption::Default(expr) => match lower(expr, 0, &Lists::default())? {
+                    term @ (Term::Literal(_) | Term::Raw(_)) => column.default = Some(term),
                     _ => return Err(refusal("a DEFAULT other than a literal")),
                 },
                 ColumnOption::CharacterSet(name) => character_set = Some(unquoted(&name)),

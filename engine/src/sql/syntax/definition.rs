@@ -3,11 +3,9 @@
 use sqlparser::parser::Parser;
 use sqlparser::tokenizer::Token;
 
-use super::column::collation;
 use super::{Definition, NewKey, NewTable, Reader};
 use crate::IndexKind;
 use crate::sql::{Code, Error, Result};
-use crate::store::RowFormat;
 use crate::tablespace::TablespaceOptions;
 
 impl Reader {
@@ -76,6 +74,9 @@ impl Reader {
             let mut key = NewKey { name, primary, unique, ..NewKey::default() };
             self.index_kind(&mut key)?;
             table.keys.push(self.key_columns(key)?);
+            if self.take("COMMENT") {
+                table.has_comment |= !self.name_or_string()?.is_empty();
+            }
             Ok(())
         } else if let Some(word) = start(self).filter(|&word| word != "PRIMARY") {
             Err(Error::unsupported(if word == "FOREIGN" { "FOREIGN KEY" } else { word }))
@@ -109,56 +110,6 @@ impl Reader {
             return self.unexpected("HASH or BTREE");
         }
         Ok(())
-    }
-
-    /// Takes an option's name, and the equals sign that may follow it.
-    fn option(&mut self, name: &str) -> bool {
-        let seen = self.take(name);
-        if seen {
-            self.take_token(&Token::Eq);
-        }
-        seen
-    }
-
-    fn table_options(&mut self, table: &mut NewTable) -> Result<()> {
-        let (mut character_set, mut collate) = (None, None);
-        while !matches!(self.peek(0), Token::EOF | Token::SemiColon) {
-            self.take("DEFAULT");
-            if self.option("CHARSET") || self.option("CHARACTER SET") {
-                character_set = Some(self.name_or_string()?);
-            } else if self.option("COLLATE") {
-                collate = Some(self.name_or_string()?);
-            } else if self.option("ENGINE") {
-                table.engine = Some(self.name_or_string()?);
-            } else if self.option("TABLESPACE") {
-                table.tablespace = Some(self.name_or_string()?);
-            } else if self.option("ROW_FORMAT") {
-                table.row_format = self.row_format()?;
-            } else if self.option("KEY_BLOCK_SIZE") {
-                let bytes = self.number(false)?.try_into().unwrap_or(u32::MAX);
-                table.key_block_size = Some(bytes).filter(|&bytes| bytes > 0);
-            } else if self.option("COMMENT") {
-                table.has_comment |= !self.name_or_string()?.is_empty();
-            } else if self.option("AUTO_INCREMENT") {
-                return Err(Error::unsupported("the table option AUTO_INCREMENT"));
-            } else {
-                return self.unexpected("a table option");
-            }
-            self.take_token(&Token::Comma);
-        }
-        table.collation = collation(character_set.as_deref(), collate.as_deref())?;
-        Ok(())
-    }
-
-    fn row_format(&mut self) -> Result<Option<RowFormat>> {
-        if self.take("DEFAULT") {
-            return Ok(None);
-        }
-        match self.name()?.to_uppercase().as_str() {
-            "FIXED" => Ok(Some(RowFormat::Fixed)),
-            "DYNAMIC" => Ok(Some(RowFormat::Variable)),
-            other => Err(Error::unsupported(format!("ROW_FORMAT={other}"))),
-        }
     }
 
     fn tablespace_options(&mut self) -> Result<TablespaceOptions> {

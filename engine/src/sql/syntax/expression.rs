@@ -9,9 +9,10 @@ use sqlparser::ast::{
 use sqlparser::parser::Parser;
 use sqlparser::tokenizer::Token;
 
+use super::lists::Lists;
+use super::precedence::regroup;
 use super::reader::is_reserved;
-use super::tokens::{MAX_NESTING, too_deep};
-use super::{ColumnName, Reader, Term};
+use super::{ColumnName, Reader, Term, Variable};
 use crate::Value;
 use crate::sql::expression::Operator;
 use crate::sql::{Code, Error, Result};
@@ -21,23 +22,23 @@ impl Reader {
         let line = self.line();
         // Most of a large script is lone literals, which need none of the expression parser's tries.
         let is_lone_literal = matches!(self.peek(1), Token::Comma | Token::RParen)
-            && matches!(self.peek(0), Token::Number(..) | Token::SingleQuotedString(_));
+            && matches!(
+                self.peek(0),
+                Token::Number(..) | Token::SingleQuotedString(_) | Token::HexStringLiteral(_)
+            );
         let term = match is_lone_literal {
             true => literal(self.parsed(Parser::parse_value)?.value).map(Term::Literal),
-            false => lower(self.parsed(Parser::parse_expr)?, 0),
+            false => lower(self.parsed(Parser::parse_expr)?, 0, &self.lists),
         };
         term.map_err(|error| error.at_line(line))
     }
 }
 
-pub(super) fn lower(expr: Expr, depth: usize) -> Result<Term> {
-    if depth > MAX_NESTING {
-        return Err(too_deep());
-    }
-    let inner = |expr: Expr| lower(expr, depth + 1);
+pub(super) fn lower(expr: Expr, depth: usize, lists: &Lists) -> Result<Term> {
+    let inner = |expr: Expr| lower(expr, depth + 1, lists);
     let boxed = |expr: Expr| inner(expr).map(Box::new);
     let negate = |negated, term| if negated { Term::Not(Box::new(term)) } else { term };
-    Ok(match expr {
+    Ok(match regroup(expr, depth)? {
         Expr::Value(value) => Term::Literal(literal(value.value)?),
         Expr::TypedString(TypedString {
             data_type: DataType::Date,
@@ -47,17 +48,18 @@ pub(super) fn lower(expr: Expr, depth: usize) -> Result<Term> {
             let date = value.into_string().unwrap_or_default().parse();
             Term::Literal(Value::Date(date.map_err(|error| Code::BadLiteral.error(error))?))
         }
+        Expr::Prefixed { prefix, value } => introduced(&prefix.value, inner(*value)?)?,
         Expr::Identifier(name) => name_term(None, name)?,
         Expr::CompoundIdentifier(parts) => match <[Ident; 2]>::try_from(parts) {
             Ok([table, name]) => name_term(Some(table.value), name)?,
             Err(_) => return Err(Error::unsupported("a database name before a table's")),
         },
-        Expr::Function(function) => call(function, depth)?,
+        Expr::Function(function) => call(function, depth, lists)?,
         Expr::Nested(expr) | Expr::UnaryOp { op: UnaryOperator::Plus, expr } => inner(*expr)?,
         Expr::UnaryOp { op: UnaryOperator::Not, expr } => Term::Not(boxed(*expr)?),
         Expr::UnaryOp { op: UnaryOperator::Minus, expr } => match inner(*expr)? {
             Term::Literal(Value::Int(int)) => Term::Literal(Value::Int(-int)),
-            _ => return Err(Error::unsupported("a minus sign before anything but a number")),
+            other => Term::Negative(other.into()),
         },
         Expr::IsNull(expr) => Term::IsNull(boxed(*expr)?),
         Expr::IsNotNull(expr) => negate(true, Term::IsNull(boxed(*expr)?)),
@@ -67,8 +69,16 @@ pub(super) fn lower(expr: Expr, depth: usize) -> Result<Term> {
             negate(negated, Term::Compare { subject: boxed(*expr)?, tests, any: false })
         }
         Expr::In { expr, target: InTarget::List(list), negated, global: false } => {
-            let tests = list.into_iter().map(|item| Ok((Operator::EQUAL, inner(item)?)));
-            let tests = tests.collect::<Result<_>>()?;
+            let mut tests = Vec::new();
+            for item in list {
+                match lists.take(&item) {
+                    Some(run) => {
+                        tests.extend(run.into_iter().map(|it| (Operator::EQUAL, Term::Literal(it))))
+                    }
+                    None => tests.push((Operator::EQUAL, inner(item)?)),
+                }
+            }
+            tests.shrink_to_fit();
             negate(negated, Term::Compare { subject: boxed(*expr)?, tests, any: true })
         }
         Expr::BinaryOp { left, op: op @ (BinaryOperator::And | BinaryOperator::Or), right } => {
@@ -97,6 +107,19 @@ pub(super) fn lower(expr: Expr, depth: usize) -> Result<Term> {
     })
 }
 
+/// A string after the name of its character set.
+fn introduced(introducer: &str, string: Term) -> Result<Term> {
+    Ok(match (introducer.to_lowercase().as_str(), string) {
+        ("_binary", Term::Literal(Value::Text(text))) => Term::Literal(text.into_bytes().into()),
+        ("_utf8mb4", Term::Literal(Value::Bytes(bytes))) => match String::from_utf8(bytes) {
+            Ok(text) => Term::Literal(text.into()),
+            Err(raw) => Term::Raw(raw.into_bytes()),
+        },
+        ("_binary" | "_utf8mb4", string @ Term::Literal(_)) => string,
+        _ => return Err(Error::unsupported(format!("the introducer {introducer}"))),
+    })
+}
+
 fn comparison(operator: &BinaryOperator) -> Result<Operator> {
     Ok(match operator {
         BinaryOperator::Eq => Operator::EQUAL,
@@ -113,7 +136,6 @@ fn comparison(operator: &BinaryOperator) -> Result<Operator> {
 fn describe(expr: &Expr) -> String {
     let name = match expr {
         Expr::UnaryOp { op, .. } => return format!("the operator {op}"),
-        Expr::Prefixed { prefix, .. } => return format!("the introducer {prefix}"),
         Expr::TypedString(_) => "a typed literal other than DATE",
         Expr::Subquery(_)
         | Expr::In { target: InTarget::Subquery(_), .. }
@@ -146,9 +168,11 @@ fn describe(expr: &Expr) -> String {
 fn name_term(table: Option<String>, name: Ident) -> Result<Term> {
     let is_bare = name.quote_style.is_none();
     match (table, name.value) {
-        (Some(scope), name) if scope.eq_ignore_ascii_case("@@session") => Ok(Term::Variable(name)),
+        (Some(scope), name) if scope.eq_ignore_ascii_case("@@session") => {
+            Ok(Term::Variable(Variable::System(name)))
+        }
         (None, name) if is_bare && name.starts_with('@') => {
-            Ok(Term::Variable(name.trim_start_matches("@@").to_owned()))
+            Ok(Term::Variable(Variable::written(&name)))
         }
         (None, name) if is_bare && is_reserved(&name) => {
             Err(Code::Syntax.error(format!("expected an expression, found \"{name}\"")))
@@ -157,7 +181,7 @@ fn name_term(table: Option<String>, name: Ident) -> Result<Term> {
     }
 }
 
-fn call(function: Function, depth: usize) -> Result<Term> {
+fn call(function: Function, depth: usize, lists: &Lists) -> Result<Term> {
     let name = function.name.to_string().to_uppercase();
     match name.as_str() {
         "HEX" | "LENGTH" | "LAST_INSERT_ID" => {}
@@ -189,7 +213,9 @@ fn call(function: Function, depth: usize) -> Result<Term> {
     }
     let argument = match argument {
         None => None,
-        Some(FunctionArg::Unnamed(FunctionArgExpr::Expr(expr))) => Some(lower(expr, depth + 1)?),
+        Some(FunctionArg::Unnamed(FunctionArgExpr::Expr(expr))) => {
+            Some(lower(expr, depth + 1, lists)?)
+        }
         Some(_) => return Err(refusal()),
     };
     match (name.as_str(), argument) {
@@ -202,7 +228,7 @@ fn call(function: Function, depth: usize) -> Result<Term> {
     }
 }
 
-fn literal(value: ast::Value) -> Result<Value> {
+pub(super) fn literal(value: ast::Value) -> Result<Value> {
     match value {
         ast::Value::Null => Ok(Value::Null),
         ast::Value::Boolean(truth) => Ok(Value::Int(truth.into())),

@@ -7,15 +7,21 @@
 mod column;
 mod definition;
 mod expression;
+mod lexer;
+mod lists;
+mod precedence;
 mod reader;
+mod setting;
 mod statement;
+mod table_options;
 mod tokens;
 
+use self::lexer::Lexer;
 use self::reader::Reader;
 use self::tokens::Tokens;
 use super::expression::Operator;
 use super::{Code, Error, Result, Statement};
-use crate::store::RowFormat;
+use crate::store::{Placement, RowFormat};
 use crate::tablespace::TablespaceOptions;
 use crate::{Collation, ColumnType, IndexKind, Value};
 
@@ -33,7 +39,26 @@ pub(super) enum Command {
     RollbackTo(String),
     Release(String),
     /// Variables and their values, with `None` for DEFAULT.
-    Set(Vec<(String, Option<Value>)>),
+    Set(Vec<(Variable, Option<Term>)>),
+    LockTables(Vec<String>),
+    UnlockTables,
+    /// DISABLE KEYS or ENABLE KEYS, on this table.
+    SwitchKeys(String),
+    CreateDatabase {
+        name: String,
+        if_not_exists: bool,
+        /// One that we lack is an error only for a table that relies on it.
+        collation: Option<Result<Collation>>,
+    },
+    Use(String),
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Variable {
+    /// `@@name`.
+    System(String),
+    /// `@name`.
+    User(String),
 }
 
 #[derive(Debug)]
@@ -81,7 +106,7 @@ pub(super) struct Write {
 /// In each of these, a value of `None` stands for DEFAULT.
 #[derive(Debug)]
 pub(super) enum Change {
-    Insert { columns: Vec<ColumnName>, rows: Vec<NewRow> },
+    Insert { columns: Vec<ColumnName>, rows: Vec<NewRow>, later: LaterRows },
     Update { assignments: Vec<(ColumnName, Option<Term>)>, selection: Selection },
     Delete { selection: Selection },
 }
@@ -90,6 +115,33 @@ pub(super) enum Change {
 pub(super) struct NewRow {
     pub(super) line: u64,
     pub(super) values: Vec<Option<Term>>,
+}
+
+/// The rest of a long INSERT, which is parsed some rows at a time. After an error it yields no more.
+#[derive(Debug, Default)]
+pub(super) struct LaterRows(Option<Box<Lexer>>);
+
+impl LaterRows {
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_none()
+    }
+}
+
+impl Iterator for LaterRows {
+    type Item = Result<Vec<NewRow>>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        // As a statement of their own, they meet the same rules and messages as the first rows.
+        let command = parse_from(&["INSERT", "t", "VALUES"], *self.0.take()?);
+        Some(command.map(|command| {
+            let Command::Write(Write { change: Change::Insert { rows, later, .. }, .. }) = command
+            else {
+                unreachable!("it starts with INSERT");
+            };
+            *self = later;
+            rows
+        }))
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -102,8 +154,10 @@ pub(super) struct ColumnName {
 #[derive(Clone, Debug)]
 pub(super) enum Term {
     Literal(Value),
+    /// A string that is not UTF-8, and so is only for a binary column.
+    Raw(Vec<u8>),
     Column(ColumnName),
-    Variable(String),
+    Variable(Variable),
     LastInsertId,
     Hex(Box<Term>),
     Length(Box<Term>),
@@ -112,6 +166,7 @@ pub(super) enum Term {
         right: Box<Term>,
         subtract: bool,
     },
+    Negative(Box<Term>),
     Not(Box<Term>),
     IsNull(Box<Term>),
     /// A comparison, BETWEEN or IN: whether any, or else all, of the tests hold for the subject.
@@ -147,6 +202,14 @@ pub(super) struct NewTable {
     pub(super) row_format: Option<RowFormat>,
     pub(super) key_block_size: Option<u32>,
     pub(super) tablespace: Option<String>,
+    pub(super) placement: Option<Placement>,
+    pub(super) holes_per_table: Option<u16>,
+    pub(super) chunks_per_block: Option<u32>,
+    pub(super) max_heap_table_size: Option<u64>,
+    /// The first id to give out.
+    pub(super) auto_increment: u64,
+    /// Options that tune MariaDB's engines, and mean nothing to ours.
+    pub(super) tuning: Vec<String>,
     pub(super) has_comment: bool,
 }
 
@@ -157,7 +220,8 @@ pub(super) struct NewColumn {
     pub(super) collation: Option<Collation>,
     pub(super) not_null: bool,
     pub(super) auto_increment: bool,
-    pub(super) default: Option<Value>,
+    /// A literal, raw or not.
+    pub(super) default: Option<Term>,
 }
 
 #[derive(Debug, Default)]
@@ -169,11 +233,16 @@ pub(super) struct NewKey {
     pub(super) kind: IndexKind,
 }
 
-pub(super) fn parse(statement: &Statement) -> Result<Command> {
-    let tokens = Tokens::of(statement)?;
+pub(super) fn parse(statement: Statement) -> Result<Command> {
+    parse_from(&[], Lexer::new(statement)?)
+}
+
+fn parse_from(words: &[&str], mut lexer: Lexer) -> Result<Command> {
+    let tokens = Tokens::of(words, &mut lexer)?;
+    let (stack_bytes, later) = (tokens.stack_bytes(), tokens.is_cut.then(|| lexer.into()));
     // A chain of operators is a deep tree, which `sqlparser` drops by recursion.
-    stacker::maybe_grow(tokens.stack_bytes, tokens.stack_bytes, || {
-        let mut reader = Reader::new(tokens);
+    stacker::maybe_grow(stack_bytes, stack_bytes, || {
+        let mut reader = Reader::new(tokens, LaterRows(later));
         reader.command().map_err(|error| match reader.stopped_at() {
             // What is no statement of ours may be good SQL all the same.
             Some((words, line)) if error.is(Code::Syntax) && reader.is_other_sql() => {

@@ -5,6 +5,8 @@ use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::{Token, TokenWithSpan, Word};
 
+use super::LaterRows;
+use super::lists::Lists;
 use super::tokens::{MAX_NESTING, Tokens, too_deep};
 use crate::sql::{Code, Error, Result};
 
@@ -16,6 +18,8 @@ const RESERVED: &str = "AND AS ASC BETWEEN BY CROSS DEFAULT DELAYED DESC DISTINC
 
 pub(super) struct Reader {
     pub(super) parser: Parser<'static>,
+    pub(super) lists: Lists,
+    pub(super) later: LaterRows,
     /// The index of the token that no rule had a place for.
     stop: Option<usize>,
 }
@@ -25,9 +29,14 @@ pub(super) fn is_reserved(word: &str) -> bool {
 }
 
 impl Reader {
-    pub(super) fn new(tokens: Tokens) -> Self {
+    pub(super) fn new(tokens: Tokens, later: LaterRows) -> Self {
         let parser = Parser::new(&MySqlDialect {}).with_recursion_limit(2 * MAX_NESTING);
-        Self { parser: parser.with_tokens_with_locations(tokens.list), stop: None }
+        Self {
+            parser: parser.with_tokens_with_locations(tokens.list),
+            lists: tokens.lists,
+            later,
+            stop: None,
+        }
     }
 
     pub(super) fn peek(&self, ahead: usize) -> &Token {
@@ -63,6 +72,15 @@ impl Reader {
 
     pub(super) fn take_token(&mut self, token: &Token) -> bool {
         self.parser.consume_token(token)
+    }
+
+    /// Takes an option's name, and the equals sign that may follow it.
+    pub(super) fn option(&mut self, name: &str) -> bool {
+        let seen = self.take(name);
+        if seen {
+            self.take_token(&Token::Eq);
+        }
+        seen
     }
 
     pub(super) fn expect(&mut self, words: &str) -> Result<()> {

@@ -37,6 +37,16 @@ impl Reader {
             Command::Explain(self.explained()?)
         } else if self.take("SHOW TABLES") {
             Command::ShowTables
+        } else if self.take("CREATE DATABASE") || self.take("CREATE SCHEMA") {
+            self.create_database()?
+        } else if self.take("USE") {
+            Command::Use(self.name()?)
+        } else if self.take("LOCK TABLES") || self.take("LOCK TABLE") {
+            Command::LockTables(self.list(Self::table_lock)?)
+        } else if self.take("UNLOCK TABLES") || self.take("UNLOCK TABLE") {
+            Command::UnlockTables
+        } else if self.take("ALTER TABLE") {
+            self.alter_table()?
         } else if self.take("CREATE") {
             Command::Define(self.create()?)
         } else if self.take("DROP") {
@@ -72,6 +82,21 @@ impl Reader {
             self.name().map(Command::Release)
         } else {
             self.unexpected("a statement")
+        }
+    }
+
+    fn table_lock(&mut self) -> Result<String> {
+        let name = self.table_name()?;
+        let mut kinds = ["READ LOCAL", "READ", "LOW_PRIORITY WRITE", "WRITE"].into_iter();
+        if kinds.any(|kind| self.take(kind)) { Ok(name) } else { self.unexpected("READ or WRITE") }
+    }
+
+    fn alter_table(&mut self) -> Result<Command> {
+        match self.take_name() {
+            Some(name) if self.take("DISABLE KEYS") || self.take("ENABLE KEYS") => {
+                Ok(Command::SwitchKeys(name))
+            }
+            _ => Err(Error::unsupported("ALTER TABLE")),
         }
     }
 
@@ -164,11 +189,12 @@ impl Reader {
     fn insert(&mut self) -> Result<Write> {
         self.take("INTO");
         let table = TableName { name: self.table_name()?, alias: None };
+        let later = std::mem::take(&mut self.later);
         if self.take("SET") {
             let line = self.line();
             let (columns, values) = self.list(Self::assignment)?.into_iter().unzip();
             let rows = vec![NewRow { line, values }];
-            return Ok(Write { table, change: Change::Insert { columns, rows } });
+            return Ok(Write { table, change: Change::Insert { columns, rows, later } });
         }
         let has_columns = *self.peek(0) == Token::LParen;
         let columns = if has_columns { self.enclosed(Self::column_name)? } else { Vec::new() };
@@ -181,7 +207,7 @@ impl Reader {
         let rows = self.list(|reader| {
             Ok(NewRow { line: reader.line(), values: reader.enclosed(Self::term_or_default)? })
         })?;
-        Ok(Write { table, change: Change::Insert { columns, rows } })
+        Ok(Write { table, change: Change::Insert { columns, rows, later } })
     }
 
     fn update(&mut self) -> Result<Write> {
@@ -220,45 +246,7 @@ impl Reader {
         Ok((column, self.term_or_default()?))
     }
 
-    fn term_or_default(&mut self) -> Result<Option<Term>> {
+    pub(super) fn term_or_default(&mut self) -> Result<Option<Term>> {
         if self.take("DEFAULT") { Ok(None) } else { self.term().map(Some) }
-    }
-
-    fn set(&mut self) -> Result<Command> {
-        if self.take("NAMES") {
-            return match self.name_or_string()?.to_lowercase().as_str() {
-                "utf8mb4" | "utf8" => Ok(Command::Set(Vec::new())),
-                other => Err(Error::unsupported(format!("SET NAMES {other}"))),
-            };
-        }
-        self.list(Self::setting).map(Command::Set)
-    }
-
-    fn setting(&mut self) -> Result<(String, Option<Value>)> {
-        if self.take("@@SESSION") || self.take("@@LOCAL") {
-            self.expect_token(&Token::Period)?;
-        } else if self.sees("GLOBAL") || self.sees("@@GLOBAL") {
-            return Err(Error::unsupported("SET GLOBAL"));
-        } else if !self.take("SESSION") {
-            self.take("LOCAL");
-        }
-        if self.sees("TRANSACTION") {
-            return Err(Error::unsupported("SET TRANSACTION"));
-        }
-        let name = self.name()?.trim_start_matches("@@").to_owned();
-        if !self.take_token(&Token::Assignment) {
-            self.expect_token(&Token::Eq)?;
-        }
-        if self.take("ON") {
-            return Ok((name, Some("ON".into())));
-        }
-        // A bare word is a string here.
-        let value = match self.term_or_default()? {
-            None => None,
-            Some(Term::Literal(value)) => Some(value),
-            Some(Term::Column(ColumnName { table: None, name })) => Some(name.into()),
-            Some(_) => return Err(Error::unsupported("an expression in SET")),
-        };
-        Ok((name, value))
     }
 }

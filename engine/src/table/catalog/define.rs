@@ -22,9 +22,10 @@ impl Catalog {
         &mut self,
         storage: &mut Storage,
         definition: TableDefinition,
+        auto_increment: u64,
         at: u64,
     ) -> Result<()> {
-        let description = self.describe_new(storage, definition)?;
+        let description = Description { auto_increment, ..self.describe_new(storage, definition)? };
         self.create_filled(storage, &description, at, |_, _| Ok(()))
     }
 
