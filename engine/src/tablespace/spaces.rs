@@ -39,6 +39,8 @@ pub struct TablespaceInfo {
     pub free_blocks: u32,
     /// The most blocks that it can have, if its size is fixed.
     pub capacity_blocks: Option<u32>,
+    /// The [`size_bytes`](TablespaceOptions#structfield.size_bytes) that gives that many blocks.
+    pub capacity_bytes: Option<u64>,
     /// How many files it holds.
     pub files: usize,
 }
@@ -99,6 +101,9 @@ impl Storage {
                 blocks: meta.pages,
                 free_blocks: free.fold(0, |sum, (_, &blocks)| sum.saturating_add(blocks)),
                 capacity_blocks: meta.capacity,
+                capacity_bytes: meta
+                    .capacity
+                    .map(|blocks| u64::from(blocks) * self.page_bytes() as u64),
                 files: self.inodes.range(blocks_of(file)).count(),
             }
         };

@@ -25,7 +25,7 @@ INSERT INTO t (id) VALUES (2),
 SELECT * FROM t;
 BEGIN; DELETE FROM t"#;
 
-fn spawn(dir: &Path, args: &str) -> Child {
+pub(crate) fn spawn(dir: &Path, args: &str) -> Child {
     let mut command = Command::new(env!("CARGO_BIN_EXE_shakedb"));
     command.current_dir(dir).args(args.split_whitespace());
     command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
@@ -65,7 +65,7 @@ macro_rules! snapshots {
 
 snapshots! {
     every_command_has_help: [
-        "--help", "sql --help", "check --help", "inspect --help", "compact --help", "tablespace --help",
+        "--help", "sql --help", "dump --help", "check --help", "inspect --help", "compact --help", "tablespace --help",
         "tablespace list --help", "tablespace extract --help", "tablespace import --help",
     ];
     sql_stops_at_an_error_unless_forced: [
@@ -97,6 +97,7 @@ fn a_wrong_call_creates_no_database() {
     let dir = scratch();
     let calls = [
         "check db",
+        "dump db",
         "inspect db",
         "compact db",
         "tablespace list db",

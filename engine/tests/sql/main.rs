@@ -6,6 +6,12 @@ mod command_line;
 mod corpus;
 #[cfg(feature = "cli")]
 mod damage;
+#[cfg(feature = "cli")]
+mod dump;
+mod limits;
+mod loading;
+#[cfg(all(feature = "cli", target_os = "linux"))]
+mod memory_cap;
 mod refusals;
 mod released;
 mod scripts;

@@ -21,6 +21,17 @@ pub(crate) enum Command {
         Exit status: 0 all went well, 1 a statement failed, 2 a wrong call."
     )]
     Sql(Sql),
+    /// Write tables as SQL that loads here and in MariaDB
+    #[command(
+        after_help = "Exit status: 0 the dump is whole, 1 it is not, 2 a wrong call or not a database."
+    )]
+    Dump {
+        /// The database's directory
+        dir: PathBuf,
+        /// These tables, rather than all
+        #[arg(value_name = "TABLE")]
+        tables: Vec<String>,
+    },
     /// List all damage in a database, without writing to it
     #[command(after_help = "Exit status: 0 sound, 1 damaged, 2 a wrong call or not a database.")]
     Check {
@@ -59,6 +70,9 @@ pub(crate) struct Sql {
     /// The size of the page cache, in bytes or with K, M or G
     #[arg(long, value_name = "SIZE", default_value = "64M", value_parser = size)]
     pub(crate) cache: usize,
+    /// The length of the longest statement in a script
+    #[arg(long, value_name = "SIZE", default_value = "64M", value_parser = size)]
+    pub(crate) max_statement: usize,
 }
 
 #[derive(Debug, clap::Args)]

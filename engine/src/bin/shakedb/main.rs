@@ -2,6 +2,7 @@
 
 mod args;
 mod check;
+mod dump;
 mod failure;
 mod inspect;
 mod prompt;
@@ -25,6 +26,7 @@ fn main() -> ExitCode {
     let mut out = BufWriter::new(io::stdout());
     let outcome = match command {
         Command::Sql(args) => sql::run(&args, &mut out),
+        Command::Dump { dir, tables } => existing(&dir, |it| dump::run(it, tables, &mut out)),
         Command::Check { dir, json } => check::run(&dir, json, &mut out),
         Command::Inspect(args) => existing(&args.dir, |it| inspect::run(it, &args, &mut out)),
         Command::Compact { dir, table } => {

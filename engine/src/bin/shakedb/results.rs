@@ -38,33 +38,67 @@ pub(crate) fn json_error(out: &mut impl Write, error: &Error) -> io::Result<()> 
     writeln!(out, "{{{}}}", json_error_fields(error))
 }
 
+/// Holds back the first bytes of a result, so that an early error can take their place.
+struct Held<W> {
+    out: W,
+    /// `None` once they have been printed.
+    start: Option<Vec<u8>>,
+}
+
+impl<W: Write> Held<W> {
+    fn release(&mut self) -> io::Result<()> {
+        self.out.write_all(&self.start.take().unwrap_or_default())
+    }
+
+    fn list<T>(
+        &mut self,
+        items: &[T],
+        item: impl Fn(&mut Self, &T) -> io::Result<()>,
+    ) -> io::Result<()> {
+        self.write_all(b"[")?;
+        for (nth, next) in items.iter().enumerate() {
+            self.write_all(if nth == 0 { b"" } else { b", " })?;
+            item(self, next)?;
+        }
+        self.write_all(b"]")
+    }
+}
+
+impl<W: Write> Write for Held<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        match &mut self.start {
+            Some(start) if start.len() + bytes.len() < BATCH_BYTES => start.write(bytes),
+            _ => self.release().and_then(|()| self.out.write(bytes)),
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.release().and_then(|()| self.out.flush())
+    }
+}
+
 /// One line, whatever happens. If rows have been printed when an error comes, it joins their object.
 pub(crate) fn json(out: &mut impl Write, rows: Rows<'_>) -> io::Result<Option<Error>> {
-    let list = |items: Vec<String>| format!("[{}]", items.join(", "));
-    let columns = list(rows.columns().iter().map(|title| json!(title).to_string()).collect());
-    let (mut held, mut has_printed) = (format!(r#"{{"columns": {columns}, "rows": ["#), false);
+    let mut held = Held { out, start: Some(br#"{"columns": "#.into()) };
+    held.list(rows.columns(), |held, title| Ok(serde_json::to_writer(held, title)?))?;
+    held.write_all(br#", "rows": ["#)?;
     for (nth, row) in rows.enumerate() {
         let row = match row {
             Ok(row) => row,
-            Err(error) if has_printed => {
-                return writeln!(out, "{held}], {}}}", json_error_fields(&error))
-                    .map(|()| Some(error));
+            Err(error) if held.start.is_none() => {
+                return writeln!(held, "], {}}}", json_error_fields(&error)).map(|()| Some(error));
             }
-            Err(error) => return json_error(out, &error).map(|()| Some(error)),
+            Err(error) => return json_error(held.out, &error).map(|()| Some(error)),
         };
-        let values = row.iter().map(|value| match value {
-            Value::Null => "null".into(),
-            Value::Int(int) => int.to_string(),
-            other => json!(shown(other)).to_string(),
-        });
-        held += if nth == 0 { "" } else { ", " };
-        held += &list(values.collect());
-        if held.len() >= BATCH_BYTES {
-            out.write_all(std::mem::take(&mut held).as_bytes())?;
-            has_printed = true;
-        }
+        held.write_all(if nth == 0 { b"" } else { b", " })?;
+        held.list(&row, |held, value| match value {
+            Value::Null => held.write_all(b"null"),
+            Value::Int(int) => write!(held, "{int}"),
+            other => Ok(serde_json::to_writer(held, &shown(other))?),
+        })?;
     }
-    writeln!(out, "{held}]}}").map(|()| None)
+    writeln!(held, "]}}")?;
+    held.release().map(|()| None)
 }
 
 /// A long result comes as several tables, since widths depend on all the rows in one.
@@ -102,16 +136,14 @@ pub(crate) fn tabbed(out: &mut impl Write, rows: Rows<'_>) -> io::Result<Option<
 }
 
 fn line<'a>(out: &mut impl Write, cells: impl Iterator<Item = Cow<'a, str>>) -> io::Result<()> {
-    let mut line = String::new();
-    for cell in cells {
-        for character in cell.chars() {
-            match character {
-                '\\' | '\t' | '\n' | '\r' | '\0' => line.extend(character.escape_debug()),
-                _ => line.push(character),
-            }
+    for (nth, cell) in cells.enumerate() {
+        out.write_all(if nth == 0 { b"" } else { b"\t" })?;
+        let mut written = 0;
+        for (at, special) in cell.match_indices(['\\', '\t', '\n', '\r', '\0']) {
+            write!(out, "{}{}", &cell[written..at], special.escape_debug())?;
+            written = at + special.len();
         }
-        line.push('\t');
+        out.write_all(cell[written..].as_bytes())?;
     }
-    line.pop();
-    writeln!(out, "{line}")
+    writeln!(out)
 }

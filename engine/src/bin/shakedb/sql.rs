@@ -46,9 +46,9 @@ pub(crate) fn run(args: &args::Sql, out: impl Write) -> Result<()> {
     let mut console =
         Console { session, out, format, at_prompt, on_terminal, progress: ProgressBar::hidden() };
     let outcome = match file {
-        Some((file, length)) => console.script(file, length, args.force),
+        Some((file, length)) => console.script(file, length, args),
         None if at_prompt => prompt::run(&mut console),
-        None => console.script(io::stdin(), None, args.force),
+        None => console.script(io::stdin(), None, args),
     };
     console.progress.finish_and_clear();
     if console.session.in_transaction() {
@@ -82,13 +82,14 @@ fn progress_bar(length: Option<u64>) -> ProgressBar {
 }
 
 impl<W: Write> Console<W> {
-    fn script(&mut self, input: impl Read, length: Option<u64>, force: bool) -> Result<()> {
+    fn script(&mut self, input: impl Read, length: Option<u64>, args: &args::Sql) -> Result<()> {
         self.progress = progress_bar(length);
         let mut outcome = Ok(());
-        for statement in Script::new(self.progress.wrap_read(input)) {
+        let script = Script::new(self.progress.wrap_read(input));
+        for statement in script.max_statement_bytes(args.max_statement) {
             if !self.execute(statement)? {
                 outcome = Err(Failure::Reported);
-                if !force {
+                if !args.force {
                     break;
                 }
             }

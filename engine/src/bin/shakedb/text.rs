@@ -38,10 +38,8 @@ pub(crate) fn table(
         rows.iter().map(|row| row.iter().map(|it| printable(it)).collect()).collect();
     let layout = titles.iter().enumerate().map(|(column, title)| {
         let mut cells = rows.iter().map(|row| &row[column]);
-        let width = cells
-            .clone()
-            .map(|cell| cell.width().min(MAX_COLUMN_WIDTH))
-            .fold(title.width(), usize::max);
+        let widest = cells.clone().map(|cell| cell.width()).fold(title.width(), usize::max);
+        let width = widest.min(MAX_COLUMN_WIDTH);
         let is_number =
             |cell: &String| cell == "NULL" || cell.trim_end_matches('%').parse::<i128>().is_ok();
         (width, cells.all(is_number))
@@ -49,11 +47,18 @@ pub(crate) fn table(
     let layout: Vec<(usize, bool)> = layout.collect();
     let rule = layout.iter().map(|&(width, _)| "-".repeat(width)).collect();
     for row in [&titles, &rule].into_iter().chain(&rows) {
-        let cells = row.iter().zip(&layout).map(|(cell, &(width, to_the_right))| {
-            let padding = " ".repeat(width.saturating_sub(cell.width()));
-            if to_the_right { padding + cell } else { format!("{cell}{padding}") }
-        });
-        writeln!(out, "{}", cells.collect::<Vec<_>>().join("  ").trim_end())?;
+        // Space is written only when something follows it.
+        let mut space = 0;
+        for (cell, &(width, to_the_right)) in row.iter().zip(&layout) {
+            let padding = width.saturating_sub(cell.width());
+            let (before, after) = if to_the_right { (padding, 0) } else { (0, padding) };
+            space += before;
+            if !cell.is_empty() {
+                write!(out, "{}{cell}", " ".repeat(std::mem::take(&mut space)))?;
+            }
+            space += after + 2;
+        }
+        writeln!(out)?;
     }
     Ok(())
 }
