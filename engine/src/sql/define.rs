@@ -11,6 +11,8 @@ use crate::{Collation, Column, ColumnType, Database, IndexDefinition, Store, Tab
 const MAX_NAME_CHARACTERS: usize = 64;
 /// Far past the engine's own limit, but keeps the search for an unused index name short.
 const MAX_KEYS: usize = 1000;
+/// The largest block of a memory table whose cap is lower.
+const MAX_BLOCK_BYTES: u64 = 16 << 20;
 
 pub(super) fn run(
     database: &Database,
@@ -94,6 +96,7 @@ fn table_definition(new: NewTable, context: &mut Context) -> Result<TableDefinit
         let index = index_definition(key, &table)?;
         table = table.with_index(index);
     }
+    check_blocks(&table)?;
     let counted =
         table.columns().iter().enumerate().filter(|(_, column)| column.is_auto_increment());
     for (nth, (position, column)) in counted.enumerate() {
@@ -106,6 +109,26 @@ fn table_definition(new: NewTable, context: &mut Context) -> Result<TableDefinit
         }
     }
     Ok(table)
+}
+
+/// A memory table allocates a whole block for its first row, and its cap does not count the rest.
+fn check_blocks(table: &TableDefinition) -> Result<()> {
+    let Store::Memory(options) = table.get_store() else { return Ok(()) };
+    let Some(chunks) = options.chunks_per_block else { return Ok(()) };
+    let declared = table.columns().iter().map(|column| match column.column_type() {
+        ColumnType::Char(length) => 4 * u64::from(length) + 8,
+        ColumnType::VarChar(length) | ColumnType::VarBinary(length) => 4 * u64::from(length) + 8,
+        _ => 16,
+    });
+    let chunk_bytes = options.chunk_bytes.map_or_else(|| declared.sum(), u64::from);
+    let limit = options.max_bytes.max(MAX_BLOCK_BYTES);
+    if chunk_bytes.saturating_mul(chunks.into()) <= limit {
+        return Ok(());
+    }
+    Err(Code::CannotCreate.error(format!(
+        "CHUNKS_PER_BLOCK={chunks} could make a block over the limit of {limit} bytes; lower it, or \
+         raise MAX_HEAP_TABLE_SIZE"
+    )))
 }
 
 /// The store, with those of the options that it has. The others get a warning.

@@ -24,7 +24,7 @@ pub(super) fn executed_opening(text: &[u8]) -> Option<usize> {
 
 /// `text` with spaces for the marks around executed comments, and with no `/*!` opening another.
 pub(in crate::sql) fn resolve(text: String) -> String {
-    if !["/*!", "/*M!", OURS].iter().any(|opening| text.contains(opening)) {
+    if !text.contains('!') || !text.contains("/*") {
         return text;
     }
     let (mut resolved, mut context) = (String::with_capacity(text.len()), Context::Code);

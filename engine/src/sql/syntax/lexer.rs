@@ -28,6 +28,11 @@ impl Lexer {
         Ok(Self { text, offset: 0, place, made: Vec::new().into_iter() })
     }
 
+    /// How many tokens have been made and not taken. That is all of them, unless the text is long.
+    pub(super) fn ready(&mut self) -> Result<usize> {
+        self.fill().map(|()| self.made.len())
+    }
+
     pub(super) fn peek(&mut self) -> Result<Option<&Token>> {
         self.fill()?;
         Ok(self.made.as_slice().first().map(|next| &next.token))

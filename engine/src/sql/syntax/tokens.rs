@@ -41,6 +41,7 @@ impl Tokens {
     pub(super) fn of(words: &[&str], lexer: &mut Lexer) -> Result<Self> {
         let list = words.iter().map(|word| TokenWithSpan::wrap(Token::make_keyword(word)));
         let mut tokens = Self { list: list.collect(), ..Self::default() };
+        tokens.list.reserve(lexer.ready()?);
         while let Some(next) = lexer.next()? {
             if next.token == Token::Comma
                 && tokens.can_be_cut()
@@ -52,7 +53,6 @@ impl Tokens {
             tokens.count(&next.token).map_err(|error| error.at_line(next.span.start.line))?;
             tokens.list.push(next);
         }
-        tokens.list.shrink_to_fit();
         Ok(tokens)
     }
 
