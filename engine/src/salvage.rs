@@ -14,11 +14,11 @@ use crate::pager::{Access, LOG_FILE};
 use crate::store::{HeapFile, PagedStore, Store};
 use crate::table::catalog::Catalog;
 use crate::table::catalog::aside::Backlog;
-use crate::table::catalog::system::Description;
+use crate::table::catalog::system::{CATALOG_SPACE, Description};
 use crate::table::entry::PRIMARY;
 use crate::table::stored::TableId;
 use crate::table::{TableDefinition, Value};
-use crate::tablespace::Storage;
+use crate::tablespace::{Storage, TablespaceInfo};
 use crate::transaction::DiscardedLog;
 use crate::transaction::log::Log;
 use crate::transaction::redo::Redo;
@@ -68,6 +68,11 @@ impl Salvage {
     pub fn tables(&self) -> impl Iterator<Item = (&TableDefinition, u64)> {
         let descriptions = self.tables.values().map(|table| &table.description);
         descriptions.map(|table| (table.schema.definition(), table.auto_increment))
+    }
+
+    /// As [`Database::tablespaces`](crate::Database::tablespaces).
+    pub fn tablespaces(&self) -> Vec<TablespaceInfo> {
+        self.storage.tablespaces().into_iter().filter(|it| it.name != CATALOG_SPACE).collect()
     }
 
     /// Damage to the log or to the pages' checksums. If there is any, rows may be as they were before

@@ -28,6 +28,7 @@ pub(super) enum Code {
     DiskFull = 1021,
     CannotRead = 1024,
     Storage = 1030,
+    ReadOnly = 1036,
     SortTooLarge = 1038,
     VariablesTooLarge = 1041,
     NotNull = 1048,
@@ -162,6 +163,7 @@ impl From<crate::Error> for Error {
         use crate::Error as Engine;
         let code = match &error {
             Engine::Io { .. } | Engine::NeedsReopen => Code::Storage,
+            Engine::ReadOnly => Code::ReadOnly,
             Engine::DiskFull { .. } => Code::DiskFull,
             Engine::Damaged(_) | Engine::DamagedImport { .. } => Code::Damaged,
             Engine::TooLarge { what: Limit::TransactionBytes, limit, .. } => {

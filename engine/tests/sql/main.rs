@@ -3,6 +3,8 @@
 
 #[cfg(feature = "cli")]
 mod command_line;
+#[cfg(all(feature = "cli", target_os = "linux"))]
+mod corners;
 mod corpus;
 #[cfg(feature = "cli")]
 mod damage;

@@ -31,6 +31,9 @@ pub(crate) enum Command {
         /// These tables, rather than all
         #[arg(value_name = "TABLE")]
         tables: Vec<String>,
+        /// Write the rows of a damaged database that can still be verified, and say what is skipped
+        #[arg(long)]
+        salvage: bool,
     },
     /// List all damage in a database, without writing to it
     #[command(after_help = "Exit status: 0 sound, 1 damaged, 2 a wrong call or not a database.")]
@@ -43,7 +46,7 @@ pub(crate) enum Command {
     },
     /// Show tables and their use of space, or one page or chain in detail
     Inspect(Inspect),
-    /// Close the holes in heap-file tables
+    /// Give back the room that tables' files do not use
     Compact {
         /// The database's directory
         dir: PathBuf,
@@ -67,6 +70,9 @@ pub(crate) struct Sql {
     /// Print one line of JSON for each statement
     #[arg(long)]
     pub(crate) json: bool,
+    /// Change nothing on the disk, as when the database may not be written to
+    #[arg(long)]
+    pub(crate) read_only: bool,
     /// The size of the page cache, in bytes or with K, M or G
     #[arg(long, value_name = "SIZE", default_value = "64M", value_parser = size)]
     pub(crate) cache: usize,

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use serde_json::{Value, json};
-use shakedb::{Damage, Options, Spot};
+use shakedb::{Damage, DiscardedLog, Options, Salvage, Spot};
 
 use crate::failure::{Failure, Result};
 use crate::text::{counted, printable};
@@ -12,15 +12,23 @@ use crate::text::{counted, printable};
 pub(crate) fn run(dir: &Path, json: bool, out: &mut impl Write) -> Result<()> {
     let found = shakedb::check(dir, &Options::default().create(false))
         .map_err(|error| Failure::WrongCall(error.to_string()))?;
-    let printed = if json { print_json(&found, out) } else { print(dir, &found, out) };
+    let discarded = Salvage::open(dir, &Options::default()).ok().and_then(|it| it.discarded_log());
+    let printed =
+        if json { print_json(&found, discarded, out) } else { print(dir, &found, discarded, out) };
     // The verdict stands even if nobody reads to the end.
     if found.is_empty() { Ok(printed?) } else { Err(Failure::Reported) }
 }
 
-fn print(dir: &Path, found: &[Damage], out: &mut impl Write) -> io::Result<()> {
+fn print(
+    dir: &Path,
+    found: &[Damage],
+    discarded: Option<DiscardedLog>,
+    out: &mut impl Write,
+) -> io::Result<()> {
     for damage in found {
         writeln!(out, "{}", printable(&damage.to_string()))?;
     }
+    discarded.iter().try_for_each(|discarded| writeln!(out, "warning: {discarded}"))?;
     let verdict = match found.len() {
         0 => "sound".to_owned(),
         findings => format!("damaged, {}", counted(findings as u64, "finding")),
@@ -28,9 +36,17 @@ fn print(dir: &Path, found: &[Damage], out: &mut impl Write) -> io::Result<()> {
     writeln!(out, "{}: {verdict}", printable(&dir.display().to_string()))
 }
 
-fn print_json(found: &[Damage], out: &mut impl Write) -> io::Result<()> {
+fn print_json(
+    found: &[Damage],
+    discarded: Option<DiscardedLog>,
+    out: &mut impl Write,
+) -> io::Result<()> {
     let findings: Vec<Value> = found.iter().map(finding).collect();
-    writeln!(out, "{}", json!({ "sound": found.is_empty(), "damage": findings }))
+    let mut report = json!({ "sound": found.is_empty(), "damage": findings });
+    if let Some(DiscardedLog { byte, commits, .. }) = discarded {
+        report["discarded_log"] = json!({ "byte": byte, "commits": commits });
+    }
+    writeln!(out, "{report}")
 }
 
 fn finding(damage: &Damage) -> Value {

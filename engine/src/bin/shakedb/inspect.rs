@@ -2,10 +2,12 @@
 
 use std::io::Write;
 
-use shakedb::{Column, Database, IndexDefinition, IndexKind, StoreStats, TableFile, TableStats};
+use shakedb::{
+    Column, Database, Error, IndexDefinition, IndexKind, StoreStats, TableFile, TableStats,
+};
 
 use crate::args::Inspect;
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::text::{self, printable};
 
 pub(crate) fn run(database: &Database, args: &Inspect, out: &mut impl Write) -> Result<()> {
@@ -20,21 +22,22 @@ pub(crate) fn run(database: &Database, args: &Inspect, out: &mut impl Write) -> 
 }
 
 fn overview(database: &Database, tables: &[String], out: &mut impl Write) -> Result<()> {
-    let mut rows = Vec::new();
+    let (mut rows, mut outcome) = (Vec::new(), Ok(()));
     for name in tables {
-        let (table, stats) = (database.table(name)?, database.table_stats(name)?);
+        let table = database.table(name)?;
         let (engine, space) = (table.get_store().name(), table.get_tablespace().unwrap_or("-"));
-        let (count, index_pages) = (stats.rows.to_string(), stats.index_pages.to_string());
-        rows.push(vec![
-            name.clone(),
-            engine.into(),
-            space.into(),
-            count,
-            index_pages,
-            space_use(&stats),
-        ]);
+        let figures = match database.table_stats(name) {
+            Ok(stats) => [stats.rows.to_string(), stats.index_pages.to_string(), space_use(&stats)],
+            Err(Error::Damaged(damage)) => {
+                outcome = Err(Failure::Reported);
+                ["-".into(), "-".into(), format!("damaged: {damage}")]
+            }
+            Err(error) => return Err(error.into()),
+        };
+        rows.push([name.clone(), engine.into(), space.into()].into_iter().chain(figures).collect());
     }
-    Ok(text::table(out, &["table", "engine", "tablespace", "rows", "index pages", "data"], &rows)?)
+    text::table(out, &["table", "engine", "tablespace", "rows", "index pages", "data"], &rows)?;
+    outcome
 }
 
 fn space_use(stats: &TableStats) -> String {

@@ -5,6 +5,7 @@ mod check;
 mod dump;
 mod failure;
 mod inspect;
+mod open;
 mod prompt;
 mod results;
 mod sql;
@@ -12,35 +13,29 @@ mod text;
 mod upkeep;
 
 use std::io::{self, BufWriter, Write};
-use std::path::Path;
 use std::process::ExitCode;
 
 use clap::Parser;
-use shakedb::{Database, Options};
 
 use self::args::{Args, Command};
-use self::failure::{Failure, Result};
+use self::failure::Failure;
 
 fn main() -> ExitCode {
     let command = Args::parse().command;
     let mut out = BufWriter::new(io::stdout());
     let outcome = match command {
         Command::Sql(args) => sql::run(&args, &mut out),
-        Command::Dump { dir, tables } => existing(&dir, |it| dump::run(it, tables, &mut out)),
+        Command::Dump { dir, tables, salvage: true } => dump::salvage(&dir, tables, &mut out),
+        Command::Dump { dir, tables, .. } => {
+            open::to_read(&dir, |it| dump::run(it, tables, &mut out))
+        }
         Command::Check { dir, json } => check::run(&dir, json, &mut out),
-        Command::Inspect(args) => existing(&args.dir, |it| inspect::run(it, &args, &mut out)),
+        Command::Inspect(args) => open::to_read(&args.dir, |it| inspect::run(it, &args, &mut out)),
         Command::Compact { dir, table } => {
-            existing(&dir, |it| upkeep::compact(it, table, &mut out))
+            open::to_change(&dir, |it| upkeep::compact(it, table, &mut out))
         }
         Command::Tablespace(command) => upkeep::tablespace(command, &mut out),
     };
     let flushed = out.flush().map_err(Failure::from);
     outcome.and(flushed).map_or_else(Failure::report, |()| ExitCode::SUCCESS)
-}
-
-/// Works on a database that is there already, and closes it.
-fn existing(dir: &Path, work: impl FnOnce(&Database) -> Result<()>) -> Result<()> {
-    let database = Database::open_with(dir, Options::default().create(false))?;
-    work(&database)?;
-    Ok(database.close()?)
 }

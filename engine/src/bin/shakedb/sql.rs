@@ -6,12 +6,12 @@ use std::io::{self, IsTerminal, Read, Write};
 use std::path::Path;
 
 use indicatif::{ProgressBar, ProgressStyle};
+use shakedb::Options;
 use shakedb::sql::{Error, Outcome, Script, Session, Statement};
-use shakedb::{Database, Options};
 
 use crate::failure::{Failure, Result, tell};
 use crate::text::counted;
-use crate::{args, prompt, results};
+use crate::{args, open, prompt, results};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Format {
@@ -34,7 +34,8 @@ pub(crate) struct Console<W> {
 pub(crate) fn run(args: &args::Sql, out: impl Write) -> Result<()> {
     // A mistyped script must not leave a new database behind.
     let file = args.file.as_deref().filter(|&path| path != "-").map(open_script).transpose()?;
-    let database = Database::open_with(&args.dir, Options::default().cache_bytes(args.cache))?;
+    let options = Options::default().cache_bytes(args.cache).read_only(args.read_only);
+    let database = open::as_allowed(&args.dir, options)?;
     let on_terminal = io::stdout().is_terminal();
     let format = match (args.json, on_terminal) {
         (true, _) => Format::Json,
@@ -55,7 +56,7 @@ pub(crate) fn run(args: &args::Sql, out: impl Write) -> Result<()> {
         tell("warning: the open transaction was rolled back, since no COMMIT came");
     }
     drop(console);
-    database.close()?;
+    open::close(database)?;
     outcome
 }
 

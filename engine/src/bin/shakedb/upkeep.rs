@@ -2,11 +2,11 @@
 
 use std::io::Write;
 
-use shakedb::{Database, ImportOptions, StoreStats};
+use shakedb::{Database, Error, ImportOptions, StoreStats, TableStats};
 
 use crate::args::Tablespace;
-use crate::existing;
-use crate::failure::Result;
+use crate::failure::{Failure, Result, tell};
+use crate::open;
 use crate::text::{self, printable};
 
 pub(crate) fn compact(
@@ -14,27 +14,44 @@ pub(crate) fn compact(
     table: Option<String>,
     out: &mut impl Write,
 ) -> Result<()> {
-    let heap_bytes = |name: &str| match database.table_stats(name)?.store {
-        StoreStats::HeapFile(heap) => Result::Ok(Some(heap.end)),
-        _ => Ok(None),
-    };
+    let mut outcome = Ok(());
     for name in table.map_or_else(|| database.tables(), |name| Ok(vec![name]))? {
-        let before = heap_bytes(&name)?;
-        database.compact(&name)?;
-        let outcome = match before.zip(heap_bytes(&name)?) {
-            Some((before, after)) => format!("from {before} to {after} bytes"),
-            None => "left as it is, since only heap files have holes".into(),
-        };
-        writeln!(out, "{}: {outcome}", printable(&name))?;
+        let compacted = database.table_stats(&name).and_then(|before| {
+            database.compact(&name)?;
+            Ok(gain(&before, &database.table_stats(&name)?))
+        });
+        match compacted {
+            Err(damage @ Error::Damaged(_)) => {
+                tell(format_args!("shakedb: {damage}"));
+                outcome = Err(Failure::Reported);
+            }
+            gain => writeln!(out, "{}: {}", printable(&name), gain?)?,
+        }
         out.flush()?;
     }
-    Ok(())
+    outcome
+}
+
+fn gain(before: &TableStats, after: &TableStats) -> String {
+    let rows = match (&before.store, &after.store) {
+        (StoreStats::HeapFile(old), StoreStats::HeapFile(new)) => {
+            format!("from {} to {} bytes", old.end, new.end)
+        }
+        (StoreStats::Paged(old), StoreStats::Paged(new)) if before != after => {
+            format!("from {} to {} pages", old.pages, new.pages)
+        }
+        _ => return "left as it is, with no room to give back".into(),
+    };
+    match (before.index_pages, after.index_pages) {
+        (old, new) if old == new => rows,
+        (old, new) => format!("{rows}, and its indexes from {old} to {new} pages"),
+    }
 }
 
 pub(crate) fn tablespace(command: Tablespace, out: &mut impl Write) -> Result<()> {
     match command {
-        Tablespace::List { dir } => existing(&dir, |database| list(database, out)),
-        Tablespace::Extract { dir, table, to } => existing(&dir, |database| {
+        Tablespace::List { dir } => open::to_read(&dir, |database| list(database, out)),
+        Tablespace::Extract { dir, table, to } => open::to_read(&dir, |database| {
             let data = database.extract_table(&table, to)?;
             let line = format!(
                 "extracted {table} to {} and {}",
@@ -43,7 +60,7 @@ pub(crate) fn tablespace(command: Tablespace, out: &mut impl Write) -> Result<()
             );
             Ok(writeln!(out, "{}", printable(&line))?)
         }),
-        Tablespace::Import { dir, file, tablespace, name } => existing(&dir, |database| {
+        Tablespace::Import { dir, file, tablespace, name } => open::to_change(&dir, |database| {
             let mut options = ImportOptions::default();
             (options.tablespace, options.name) = (tablespace, name);
             let name = database.import_table(file, &options)?;

@@ -3,6 +3,7 @@
 
 mod definition;
 mod rows;
+mod salvage;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::Write;
@@ -10,7 +11,8 @@ use std::io::Write;
 use shakedb::{Database, Scan, TableDefinition, Transaction};
 
 use self::definition::{write_definition, write_tablespace};
-use self::rows::write_rows;
+use self::rows::Inserts;
+pub(crate) use self::salvage::salvage;
 use crate::failure::{Failure, Result};
 
 const START: &str = "\
@@ -34,7 +36,8 @@ pub(crate) fn run(database: &Database, names: Vec<String>, out: &mut impl Write)
         let last_ids = last_ids(&snapshot)?;
         for table in &tables {
             write_definition(out, table, last_ids.get(table.name()).copied().unwrap_or(0))?;
-            write_rows(out, table, snapshot.scan(table.name(), Scan::all())?)?;
+            let mut rows = snapshot.scan(table.name(), Scan::all())?;
+            Inserts::write(out, table, |inserts| rows.try_for_each(|row| inserts.add(&row?)))?;
         }
         Ok(())
     })

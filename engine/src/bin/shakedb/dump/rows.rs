@@ -16,43 +16,59 @@ const PACKET_BYTES: usize = (16 << 20) - 1024;
 /// The default `max_row_bytes`.
 const ROW_BYTES: usize = 64 << 20;
 
-/// Writes `rows`, each with a value for every column, up to the first error among them. The last
-/// statement is ended even then.
-pub(super) fn write_rows<R: AsRef<[Value]>>(
-    out: &mut impl Write,
-    table: &TableDefinition,
-    rows: impl IntoIterator<Item = shakedb::Result<R>>,
-) -> Result<()> {
-    let name = quoted(table.name());
-    let (mut count, mut bytes, mut longest) = (0, 0, 0);
-    let outcome = rows.into_iter().try_for_each(|row| {
-        let row = row?;
-        let length = most_bytes(row.as_ref());
-        if count == STATEMENT_ROWS || count > 0 && bytes + length > STATEMENT_BYTES {
-            writeln!(out, ";")?;
-            (count, bytes) = (0, 0);
+/// The statements for one table's rows.
+pub(super) struct Inserts<'a, W> {
+    out: &'a mut W,
+    name: String,
+    /// The rows and bytes of the statement under way.
+    count: usize,
+    bytes: usize,
+    longest_row: usize,
+}
+
+impl<'a, W: Write> Inserts<'a, W> {
+    /// Writes the rows that `fill` adds. The last statement is ended even if it fails.
+    pub(super) fn write<T>(
+        out: &'a mut W,
+        table: &TableDefinition,
+        fill: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        let name = quoted(table.name());
+        let mut inserts = Self { out, name, count: 0, bytes: 0, longest_row: 0 };
+        let (outcome, ended) = (fill(&mut inserts), inserts.end_statement());
+        if inserts.longest_row > PACKET_BYTES {
+            let size = (inserts.longest_row >> 20) + 2;
+            tell(format_args!(
+                "warning: table {} has a long row; loading it may need --max-statement {size}M, or in \
+                 MariaDB --max-allowed-packet={size}M for both client and server",
+                table.name()
+            ));
         }
-        if length > ROW_BYTES && longest <= ROW_BYTES {
-            make_room(out)?;
-        }
-        if count == 0 {
-            writeln!(out, "INSERT INTO {name} VALUES")?
-        } else {
-            writeln!(out, ",")?
-        }
-        (count, bytes, longest) = (count + 1, bytes + length, longest.max(length));
-        Ok(write_row(out, row.as_ref())?)
-    });
-    let ended = if count > 0 { writeln!(out, ";") } else { Ok(()) };
-    if longest > PACKET_BYTES {
-        let size = (longest >> 20) + 2;
-        tell(format_args!(
-            "warning: table {} has a long row; loading it may need --max-statement {size}M, or in \
-             MariaDB --max-allowed-packet={size}M for both client and server",
-            table.name()
-        ));
+        outcome.and_then(|value| Ok(ended.map(|()| value)?))
     }
-    outcome.and(ended.map_err(Into::into))
+
+    /// Adds a row that has a value for every column.
+    pub(super) fn add(&mut self, row: &[Value]) -> Result<()> {
+        let length = most_bytes(row);
+        if self.count == STATEMENT_ROWS || self.bytes + length > STATEMENT_BYTES {
+            self.end_statement()?;
+        }
+        if length > ROW_BYTES && self.longest_row <= ROW_BYTES {
+            make_room(self.out)?;
+        }
+        match self.count {
+            0 => writeln!(self.out, "INSERT INTO {} VALUES", self.name)?,
+            _ => writeln!(self.out, ",")?,
+        }
+        (self.count, self.bytes) = (self.count + 1, self.bytes + length);
+        self.longest_row = self.longest_row.max(length);
+        Ok(write_row(self.out, row)?)
+    }
+
+    fn end_statement(&mut self) -> io::Result<()> {
+        self.bytes = 0;
+        if std::mem::take(&mut self.count) > 0 { writeln!(self.out, ";") } else { Ok(()) }
+    }
 }
 
 /// Lifts the session's limits, which leaves the length of a statement as the only one.
