@@ -1,42 +1,58 @@
 //! Pages in memory, evicted by the clock algorithm.
 //!
+//! Each file has a table from page to frame, so a hit follows one link and compares no keys.
+//!
 //! Nothing is pinned. Pages leave only through `&mut self`, so the borrow checker proves that no
 //! reader holds one, and a hit takes no lock. Pages that readers load wait among the `arrivals`
 //! until the next `&mut` call admits them.
 
 use std::borrow::Cow;
+use std::num::NonZeroU32;
 use std::sync::atomic::Ordering::Relaxed;
 
 use elsa::sync::FrozenMap;
-use hashbrown::HashTable;
+use hashbrown::HashMap;
 
-use super::PageKey;
+use super::slab::Slab;
+use super::{FileId, PageKey};
 use crate::sync::{Hint, Statistic};
 
-/// A cached page, checksum included.
-pub(super) struct Frame {
-    pub(super) key: PageKey,
-    pub(super) bytes: Box<[u8]>,
+/// The room of one page, checksum included. It stays that page's until the page is removed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Frame(NonZeroU32);
+
+impl Frame {
+    fn new(number: usize) -> Self {
+        let link = u32::try_from(number + 1).ok().and_then(NonZeroU32::new);
+        Self(link.expect("a cache has fewer than 2³² pages"))
+    }
+
+    #[inline]
+    fn number(self) -> usize {
+        self.0.get() as usize - 1
+    }
+}
+
+/// What is known of the page in a frame.
+struct Tenant {
+    key: PageKey,
     /// Newer than what its file or the journal holds.
     dirty: bool,
     /// The last operation that has its before-image.
-    pub(super) saved_by: u64,
-    referenced: Hint,
+    saved_by: u64,
     /// Its place in the clock.
     turn: u32,
 }
 
-impl Frame {
-    pub(super) fn is_dirty(&self) -> bool {
-        self.dirty
-    }
-}
-
 pub(super) struct Cache {
-    /// Frames lie in the table itself, so that a hit waits for memory only once.
-    frames: HashTable<Frame>,
-    /// The order of eviction, which unlike the table's is the same on every machine.
-    clock: Vec<PageKey>,
+    tables: HashMap<FileId, Vec<Option<Frame>>>,
+    slab: Slab,
+    /// These two are by frame. A hit touches only the second, which is kept small for that.
+    tenants: Vec<Tenant>,
+    referenced: Vec<Hint>,
+    /// The frames in use, in the order of eviction, and the others.
+    clock: Vec<Frame>,
+    free: Vec<Frame>,
     hand: usize,
     capacity: usize,
     dirty_pages: usize,
@@ -45,9 +61,22 @@ pub(super) struct Cache {
 }
 
 impl Cache {
-    pub(super) fn new(capacity: usize) -> Self {
-        let (frames, clock, arrivals, arrived) = Default::default();
-        Self { frames, clock, hand: 0, capacity, dirty_pages: 0, arrivals, arrived }
+    pub(super) fn new(capacity: usize, page_bytes: usize) -> Self {
+        let (tables, tenants, referenced, clock, free, arrivals, arrived) = Default::default();
+        let (slab, hand, dirty_pages) = (Slab::new(page_bytes), 0, 0);
+        Self {
+            tables,
+            slab,
+            tenants,
+            referenced,
+            clock,
+            free,
+            hand,
+            capacity,
+            dirty_pages,
+            arrivals,
+            arrived,
+        }
     }
 
     pub(super) fn capacity(&self) -> usize {
@@ -56,12 +85,6 @@ impl Cache {
 
     pub(super) fn dirty_pages(&self) -> usize {
         self.dirty_pages
-    }
-
-    #[inline]
-    pub(super) fn set_dirty(&mut self, position: usize, dirty: bool) {
-        let was_dirty = std::mem::replace(&mut self[position].dirty, dirty);
-        self.dirty_pages = self.dirty_pages + usize::from(dirty) - usize::from(was_dirty);
     }
 
     /// How many arrivals may wait, on top of the capacity.
@@ -73,20 +96,51 @@ impl Cache {
     pub(super) fn get(&self, key: PageKey) -> Option<&[u8]> {
         let Some(frame) = self.frame(key) else { return self.arrivals.get(&key) };
         // Testing first keeps readers on different cores from fighting over a hot page's line.
-        if !frame.referenced.load(Relaxed) {
-            frame.referenced.store(true, Relaxed);
+        let referenced = &self.referenced[frame.number()];
+        if !referenced.load(Relaxed) {
+            referenced.store(true, Relaxed);
         }
-        Some(&frame.bytes)
+        Some(self.bytes(frame))
     }
 
     #[inline]
-    pub(super) fn frame(&self, key: PageKey) -> Option<&Frame> {
-        self.frames.find(hash(key), |frame| frame.key == key)
+    pub(super) fn frame(&self, key: PageKey) -> Option<Frame> {
+        *self.tables.get(&key.file)?.get(key.page as usize)?
+    }
+
+    #[inline]
+    pub(super) fn bytes(&self, frame: Frame) -> &[u8] {
+        self.slab.get(frame.number())
+    }
+
+    #[inline]
+    pub(super) fn bytes_mut(&mut self, frame: Frame) -> &mut [u8] {
+        self.slab.get_mut(frame.number())
+    }
+
+    pub(super) fn key(&self, frame: Frame) -> PageKey {
+        self.tenants[frame.number()].key
+    }
+
+    pub(super) fn is_dirty(&self, frame: Frame) -> bool {
+        self.tenants[frame.number()].dirty
+    }
+
+    #[inline]
+    pub(super) fn set_dirty(&mut self, frame: Frame, dirty: bool) {
+        let was_dirty = std::mem::replace(&mut self.tenants[frame.number()].dirty, dirty);
+        self.dirty_pages = self.dirty_pages + usize::from(dirty) - usize::from(was_dirty);
+    }
+
+    /// True the first time that `operation` asks about this page.
+    #[inline]
+    pub(super) fn is_new_to(&mut self, frame: Frame, operation: u64) -> bool {
+        std::mem::replace(&mut self.tenants[frame.number()].saved_by, operation) != operation
     }
 
     /// Keeps a page that a reader loaded, or hands it back if there is no room.
     pub(super) fn offer(&self, key: PageKey, bytes: Box<[u8]>) -> Cow<'_, [u8]> {
-        let room = self.capacity.saturating_sub(self.frames.len()) + self.waiting_room();
+        let room = self.capacity.saturating_sub(self.clock.len()) + self.waiting_room();
         if self.arrived.fetch_add(1, Relaxed) >= room as u64 {
             return Cow::Owned(bytes.into());
         }
@@ -101,7 +155,7 @@ impl Cache {
     /// Whether any arrival waits, or any page must go.
     #[inline]
     pub(super) fn needs_tidying(&mut self) -> bool {
-        *self.arrived.get_mut() > 0 || self.frames.len() > self.capacity
+        *self.arrived.get_mut() > 0 || self.clock.len() > self.capacity
     }
 
     pub(super) fn admit_arrivals(&mut self) {
@@ -112,43 +166,60 @@ impl Cache {
         // Hash order would make eviction, and so the order of writes, differ from run to run.
         arrivals.sort_unstable_by_key(|&(key, _)| key);
         for (key, bytes) in arrivals {
-            self.insert(key, bytes);
+            self.insert(key, &bytes);
         }
     }
 
-    /// Where `key` is, for indexing. Valid until a page is added or removed.
-    #[inline]
-    pub(super) fn position(&self, key: PageKey) -> Option<usize> {
-        self.frames.find_bucket_index(hash(key), |frame| frame.key == key)
+    /// Adds a clean page that is not yet cached.
+    pub(super) fn insert(&mut self, key: PageKey, bytes: &[u8]) -> Frame {
+        let frame = self.insert_unfilled(key);
+        self.bytes_mut(frame).copy_from_slice(bytes);
+        frame
     }
 
-    /// Adds a clean page that is not yet cached, and returns its position.
-    pub(super) fn insert(&mut self, key: PageKey, bytes: Box<[u8]>) -> usize {
-        assert!(self.frame(key).is_none(), "{key:?} is cached twice");
-        let (referenced, turn) = (true.into(), self.clock.len() as u32);
-        let frame = Frame { key, bytes, dirty: false, saved_by: 0, referenced, turn };
-        self.clock.push(key);
-        self.frames.insert_unique(hash(key), frame, |frame| hash(frame.key)).bucket_index()
-    }
-
-    pub(super) fn remove(&mut self, key: PageKey) -> Option<Frame> {
-        let (frame, _) = self.frames.find_entry(hash(key), |frame| frame.key == key).ok()?.remove();
-        self.dirty_pages -= usize::from(frame.dirty);
-        self.clock.swap_remove(frame.turn as usize);
-        if let Some(moved) = self.clock.get(frame.turn as usize).and_then(|&key| self.position(key))
-        {
-            self[moved].turn = frame.turn;
+    /// Likewise, with whatever bytes the frame had.
+    pub(super) fn insert_unfilled(&mut self, key: PageKey) -> Frame {
+        let tenant = Tenant { key, dirty: false, saved_by: 0, turn: self.clock.len() as u32 };
+        let frame = self.free.pop().unwrap_or_else(|| Frame::new(self.tenants.len()));
+        if frame.number() < self.tenants.len() {
+            (self.tenants[frame.number()], self.referenced[frame.number()]) = (tenant, true.into());
+        } else {
+            self.slab.grow();
+            self.tenants.push(tenant);
+            self.referenced.push(true.into());
         }
-        Some(frame)
+        self.clock.push(frame);
+        let table = self.tables.entry(key.file).or_default();
+        table.resize(table.len().max(key.page as usize + 1), None);
+        assert!(table[key.page as usize].replace(frame).is_none(), "{key:?} is cached twice");
+        frame
     }
 
-    /// The position of the next page to evict, if the cache is over its capacity.
-    pub(super) fn victim(&mut self) -> Option<usize> {
-        while self.frames.len() > self.capacity {
-            self.hand = (self.hand + 1) % self.frames.len();
-            let position = self.position(self.clock[self.hand])?;
-            if !std::mem::take(self[position].referenced.get_mut()) {
-                return Some(position);
+    pub(super) fn remove(&mut self, key: PageKey) {
+        let link = self.tables.get_mut(&key.file).and_then(|it| it.get_mut(key.page as usize));
+        let Some(frame) = link.and_then(Option::take) else { return };
+        self.set_dirty(frame, false);
+        self.free.push(frame);
+        let turn = self.tenants[frame.number()].turn;
+        self.clock.swap_remove(turn as usize);
+        if let Some(moved) = self.clock.get(turn as usize) {
+            self.tenants[moved.number()].turn = turn;
+        }
+    }
+
+    /// Frees the table of a file whose pages have all been removed.
+    pub(super) fn forget(&mut self, file: FileId) {
+        let table = self.tables.remove(&file).unwrap_or_default();
+        debug_assert!(table.iter().all(Option::is_none), "{file:?} still has pages");
+    }
+
+    /// The next page to evict, if the cache is over its capacity.
+    pub(super) fn victim(&mut self) -> Option<Frame> {
+        while self.clock.len() > self.capacity {
+            self.hand = (self.hand + 1) % self.clock.len();
+            let frame = self.clock[self.hand];
+            if !std::mem::take(self.referenced[frame.number()].get_mut()) {
+                return Some(frame);
             }
         }
         None
@@ -156,44 +227,18 @@ impl Cache {
 
     /// Drops clean pages until the cache is within its capacity or has none left.
     pub(super) fn shed_clean(&mut self) {
-        let excess = self.frames.len().saturating_sub(self.capacity);
-        let frames = self.clock.iter().rev().filter_map(|&key| self.frame(key));
-        let clean = frames.filter(|frame| !frame.dirty).take(excess);
-        for key in clean.map(|frame| frame.key).collect::<Vec<_>>() {
+        let excess = self.clock.len().saturating_sub(self.capacity);
+        let clean = self.clock.iter().rev().filter(|&&frame| !self.is_dirty(frame)).take(excess);
+        for key in clean.map(|&frame| self.key(frame)).collect::<Vec<_>>() {
             self.remove(key);
         }
     }
 
-    /// The positions of the dirty pages, in file order.
-    pub(super) fn dirty(&self) -> Vec<usize> {
-        let mut dirty: Vec<usize> = self.frames.iter_buckets().filter(|&i| self[i].dirty).collect();
-        dirty.sort_unstable_by_key(|&position| self[position].key);
+    /// The dirty pages, in file order.
+    pub(super) fn dirty(&self) -> Vec<Frame> {
+        let mut dirty: Vec<_> =
+            self.clock.iter().copied().filter(|&it| self.is_dirty(it)).collect();
+        dirty.sort_unstable_by_key(|&frame| self.key(frame));
         dirty
-    }
-}
-
-const STALE_POSITION: &str = "a position is used before the next page is added or removed";
-
-/// Neighbouring pages get neighbouring buckets, which a scan then finds in the same cache line. The
-/// top bits, which the table compares first, are mixed.
-#[inline]
-fn hash(PageKey { file, page }: PageKey) -> u64 {
-    const RUN: u32 = 8;
-    let run = u64::from(file.0) << 32 | u64::from(page / RUN);
-    let mixed = run.wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    (mixed ^ mixed >> 32).wrapping_add(u64::from(page % RUN).wrapping_mul(1 << 57 | 1))
-}
-
-impl std::ops::Index<usize> for Cache {
-    type Output = Frame;
-
-    fn index(&self, position: usize) -> &Frame {
-        self.frames.get_bucket(position).expect(STALE_POSITION)
-    }
-}
-
-impl std::ops::IndexMut<usize> for Cache {
-    fn index_mut(&mut self, position: usize) -> &mut Frame {
-        self.frames.get_bucket_mut(position).expect(STALE_POSITION)
     }
 }

@@ -125,8 +125,8 @@ impl Pager {
     }
 
     fn flush(&mut self) -> Result<()> {
-        for position in self.cache.dirty() {
-            self.write_back(position)?;
+        for frame in self.cache.dirty() {
+            self.write_back(frame)?;
         }
         for (id, meta, handle) in self.sound_files() {
             // A tablespace may end in blocks that are reserved but were never written.
@@ -221,8 +221,8 @@ impl Pager {
 
     fn copy_home(&self, key: PageKey, slot: u32) -> Result<()> {
         let sum = self.sums.get(key);
-        let page = match self.cache.frame(key).filter(|frame| !frame.is_dirty()) {
-            Some(frame) => Ok(frame.bytes.clone()),
+        let page = match self.cache.frame(key).filter(|&frame| !self.cache.is_dirty(frame)) {
+            Some(frame) => Ok(self.cache.bytes(frame).into()),
             None => self.image(key, Some(slot))?.read(sum),
         };
         match page {

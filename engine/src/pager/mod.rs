@@ -17,6 +17,7 @@ mod operation;
 mod preamble;
 mod reserve;
 mod seal;
+mod slab;
 mod stamp;
 mod sums;
 
@@ -24,7 +25,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use cache::Cache;
+use cache::{Cache, Frame};
 use checkpoint::Phase;
 use control::Control;
 use files::PagedFile;
@@ -110,20 +111,22 @@ impl Pager {
 
     /// A page as it is stored, or as it will be if it is dirty. Leaves the cache alone.
     pub(crate) fn stored_page(&self, key: PageKey) -> Result<Page<'_>> {
-        Ok(payload(match self.cache.frame(key).filter(|frame| frame.is_dirty()) {
-            Some(frame) => Cow::Borrowed(&frame.bytes),
+        Ok(payload(match self.dirty_frame(key) {
+            Some(frame) => Cow::Borrowed(self.cache.bytes(frame)),
             None => Cow::Owned(self.load(key)?.into()),
         }))
     }
 
+    #[inline]
     pub(crate) fn page_mut(&mut self, key: PageKey) -> Result<&mut [u8]> {
-        self.change(key, Self::load)
+        self.change(key, |pager| pager.load(key).map(|bytes| pager.cache.insert(key, &bytes)))
     }
 
     /// Zeroes a page without reading it. Every page starts its life here.
     pub(crate) fn blank_page(&mut self, key: PageKey) -> Result<&mut [u8]> {
-        let page = self.change(key, |pager, key| {
-            pager.handle(key.file).map(|_| vec![0; pager.identity.page_bytes].into())
+        let page = self.change(key, |pager| {
+            pager.handle(key.file)?;
+            Ok(pager.cache.insert_unfilled(key))
         })?;
         page.fill(0);
         Ok(page)
@@ -142,10 +145,11 @@ impl Pager {
         }
     }
 
+    #[inline]
     fn change(
         &mut self,
         key: PageKey,
-        load: impl FnOnce(&Self, PageKey) -> Result<Box<[u8]>>,
+        bring_in: impl FnOnce(&mut Self) -> Result<Frame>,
     ) -> Result<&mut [u8]> {
         debug_assert!(key.page < self.meta(key.file).pages, "{key:?} is past the end");
         if self.cache.needs_tidying() {
@@ -154,28 +158,25 @@ impl Pager {
                 other => other?,
             }
         }
-        let position = match self.cache.position(key) {
-            Some(position) => position,
-            None => self.cache.insert(key, load(self, key)?),
-        };
-        self.save_before_image(position);
+        let frame = self.cache.frame(key).map_or_else(|| bring_in(self), Ok)?;
+        self.save_before_image(frame);
         let payload_bytes = self.payload_bytes();
-        self.cache.set_dirty(position, true);
-        Ok(&mut self.cache[position].bytes[..payload_bytes])
+        self.cache.set_dirty(frame, true);
+        Ok(&mut self.cache.bytes_mut(frame)[..payload_bytes])
     }
 
     fn make_room(&mut self) -> Result<()> {
         self.cache.admit_arrivals();
-        while let Some(position) = self.cache.victim() {
-            if self.cache[position].is_dirty() {
+        while let Some(frame) = self.cache.victim() {
+            if self.cache.is_dirty(frame) {
                 if self.phase != Phase::Settled {
                     return Ok(());
                 }
-                if self.with_reserve(|pager| pager.write_back(position))? {
+                if self.with_reserve(|pager| pager.write_back(frame))? {
                     self.counters.count(Event::PageSpilled);
                 }
             }
-            self.cache.remove(self.cache[position].key);
+            self.cache.remove(self.cache.key(frame));
             self.counters.count(Event::PageEvicted);
         }
         Ok(())
@@ -183,26 +184,28 @@ impl Pager {
 
     /// Writes a dirty page where it overwrites nothing that the last checkpoint or a rollback needs.
     /// True if that was the journal.
-    fn write_back(&mut self, position: usize) -> Result<bool> {
-        let key = self.cache[position].key;
+    fn write_back(&mut self, frame: Frame) -> Result<bool> {
+        let key = self.cache.key(frame);
         let checkpointed = self.control.files.get(&key.file).is_some_and(|f| key.page < f.pages);
         let slot = (checkpointed || self.undo.contains_key(&key) || self.slot_of(key).is_some())
             .then(|| self.journal.slot_for(key));
 
-        let mut bytes = std::mem::take(&mut self.cache[position].bytes);
-        let sum = (self.image(key, slot))
-            .and_then(|image| image.write(&mut bytes).map(|()| image.sum(&bytes)));
-        self.cache[position].bytes = bytes;
-        self.sums.set(key, sum?);
+        let (image, mut bytes) = (self.image(key, slot)?, self.cache.bytes(frame).to_vec());
+        image.write(&mut bytes)?;
+        self.sums.set(key, image.sum(&bytes));
         if slot.is_some() {
             self.journal.written(key);
         }
-        self.cache.set_dirty(position, false);
+        self.cache.set_dirty(frame, false);
         Ok(slot.is_some())
     }
 
     fn load(&self, key: PageKey) -> Result<Box<[u8]>> {
         self.image(key, self.slot_of(key))?.read(self.sums.get(key))
+    }
+
+    fn dirty_frame(&self, key: PageKey) -> Option<Frame> {
+        self.cache.frame(key).filter(|&frame| self.cache.is_dirty(frame))
     }
 
     fn slot_of(&self, key: PageKey) -> Option<u32> {

@@ -213,7 +213,10 @@ impl Pager {
             counters: options.counters.clone(),
             files: Default::default(),
             next_file: control.next_file,
-            cache: Cache::new((options.cache_bytes / identity.page_bytes).max(MIN_CACHE_PAGES)),
+            cache: Cache::new(
+                (options.cache_bytes / identity.page_bytes).max(MIN_CACHE_PAGES),
+                identity.page_bytes,
+            ),
             journal: Journal::new(journal, &control.journaled),
             reserve: Default::default(),
             sums: Sums::new(identity.page_bytes),

@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use super::cache::Frame;
 use super::checkpoint::Phase;
 use super::sums::Sum;
 use super::{FileId, PageKey, Pager};
@@ -52,45 +53,43 @@ impl Pager {
             self.journal.roll_back(key);
             self.sums.set(key, before.sum);
             if let Some(image) = before.image {
-                let position = self.cache.insert(key, image);
-                self.cache.set_dirty(position, true);
+                let frame = self.cache.insert(key, &image);
+                self.cache.set_dirty(frame, true);
             }
         }
         self.files.roll_back();
         self.operation += 1;
     }
 
-    /// Call before changing the cached page at `position`.
+    /// Call before changing a cached page.
     #[inline]
-    pub(super) fn save_before_image(&mut self, position: usize) {
-        let frame = &mut self.cache[position];
-        if std::mem::replace(&mut frame.saved_by, self.operation) != self.operation {
-            let key = frame.key;
-            self.remember(key, |pager| {
-                let frame = &pager.cache[position];
-                (frame.is_dirty() && !pager.is_replaying).then(|| frame.bytes.clone())
-            });
+    pub(super) fn save_before_image(&mut self, frame: Frame) {
+        if self.cache.is_new_to(frame, self.operation) {
+            self.remember(self.cache.key(frame));
         }
     }
 
     /// Forgets pages that a file no longer has.
     pub(super) fn discard(&mut self, file: FileId, pages: Range<u32>) {
         self.cache.admit_arrivals();
-        for key in pages.map(|page| PageKey { file, page }) {
-            let image =
-                self.cache.remove(key).filter(|frame| frame.is_dirty()).map(|frame| frame.bytes);
-            if image.is_some() || self.slot_of(key).is_some() {
-                self.remember(key, |_| image);
+        for key in pages.clone().map(|page| PageKey { file, page }) {
+            if self.dirty_frame(key).is_some() || self.slot_of(key).is_some() {
+                self.remember(key);
             }
+            self.cache.remove(key);
             self.journal.discard(key);
+        }
+        if pages.start == 0 && !pages.is_empty() {
+            self.cache.forget(file);
         }
     }
 
     /// Notes how a page is now, unless that is known already or the page is new.
-    fn remember(&mut self, key: PageKey, image: impl FnOnce(&Self) -> Option<Box<[u8]>>) {
+    fn remember(&mut self, key: PageKey) {
         if key.page < self.committed_pages(key.file) && !self.undo.contains_key(&key) {
-            let before = Before { image: image(self), sum: self.sums.get(key) };
-            self.undo.insert(key, before);
+            let frame = self.dirty_frame(key).filter(|_| !self.is_replaying);
+            let image = frame.map(|frame| self.cache.bytes(frame).into());
+            self.undo.insert(key, Before { image, sum: self.sums.get(key) });
             self.journal.pin(key);
         }
     }
