@@ -47,7 +47,7 @@ impl Database {
             let (descriptor, is_heap) = match (file, &table.rows, table.indexes.first()) {
                 (TableFile::Data, Rows::Paged(store), _) => (store.file(), false),
                 (TableFile::Data, Rows::HeapFile(store), _) => (store.file(), true),
-                (TableFile::Index, _, Some(Index::Stored(tree))) => (tree.file, false),
+                (TableFile::Index, _, Some(Index::Stored(index))) => (index.tree().file, false),
                 _ => {
                     return Err(Error::Invalid(format!(
                         "table {name} is in memory, and has no pages"

@@ -49,6 +49,10 @@ impl<B: AsRef<[u8]>> Slotted<B> {
         Slotted(self.bytes())
     }
 
+    pub(crate) fn to_owned(&self) -> Slotted<Vec<u8>> {
+        Slotted(self.bytes().to_vec())
+    }
+
     #[inline]
     pub(crate) fn is_vacant(&self, slot: usize) -> bool {
         slot >= self.count() || self.slot(slot).0 == VACANT
@@ -157,7 +161,7 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Slotted<B> {
 
     /// Closes the gaps. The cells must fit, which damage can prevent: ask `free_bytes` first.
     fn compact(&mut self) {
-        let old = Slotted(self.bytes().to_vec());
+        let old = self.to_owned();
         self.set_free_offset(0);
         for slot in 0..old.count() {
             match old.get(slot) {

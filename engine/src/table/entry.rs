@@ -78,6 +78,12 @@ impl Schema {
             .ok_or_else(|| self.damage(DamageKind::Malformed, Structure::Index))
     }
 
+    /// The row that an entry's value points to.
+    #[inline]
+    pub(crate) fn row_of(&self, value: &[u8]) -> Result<RowId> {
+        self.split_value(value).map(|(row, _)| row)
+    }
+
     /// The row that an entry's value points to, and its restore info.
     pub(crate) fn split_value<'v>(&self, value: &'v [u8]) -> Result<(RowId, &'v [u8])> {
         RowId::split(value).ok_or_else(|| self.damage(DamageKind::Malformed, Structure::Index))

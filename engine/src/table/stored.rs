@@ -9,7 +9,7 @@ use super::entry::{EntryKey, PRIMARY};
 use super::schema::Schema;
 use crate::base::damage::{DamageKind, Structure};
 use crate::base::error::{Error, Result};
-use crate::index::{BTree, Direction, KeyRange, MemoryIndex, Visit};
+use crate::index::{BTree, Direction, Fingered, KeyRange, MemoryIndex, Visit};
 use crate::store::*;
 use crate::sync::AtomicU64;
 use crate::tablespace::{Descriptor, Storage};
@@ -61,11 +61,15 @@ impl Rows {
 #[derive(Debug)]
 pub(crate) enum Index {
     /// Stored tables serve hash indexes with a B+tree too.
-    Stored(BTree),
+    Stored(Fingered),
     Memory(MemoryIndex),
 }
 
 impl Index {
+    pub(super) fn stored(tree: BTree) -> Self {
+        Self::Stored(tree.into())
+    }
+
     pub(super) fn in_memory(kind: IndexKind) -> Self {
         Self::Memory(MemoryIndex::new(kind == IndexKind::Hash))
     }
@@ -77,7 +81,7 @@ impl Index {
         value: &[u8],
     ) -> Result<()> {
         match self {
-            Self::Stored(tree) => drop(tree.insert(storage, &key.bytes, value)?),
+            Self::Stored(tree) => tree.insert(storage, &key.bytes, value)?,
             Self::Memory(index) => index.insert(&key.bytes, key.own_len, value),
         }
         Ok(())
@@ -100,7 +104,7 @@ impl Index {
         visit: impl Visit,
     ) -> Result<()> {
         match self {
-            Self::Stored(tree) => tree.scan(storage, range, direction, visit),
+            Self::Stored(stored) => stored.tree().scan(storage, range, direction, visit),
             Self::Memory(index) => index.scan(range, bucket, direction, visit),
         }
     }
@@ -189,7 +193,12 @@ impl Table {
         key: &[u8],
         new: Option<&[u8]>,
     ) -> Result<Option<Arc<[u8]>>> {
-        let old_row = self.find(storage, key)?;
+        let old_row = match &mut self.indexes[PRIMARY] {
+            Index::Stored(tree) => {
+                tree.seek(storage, key, |value| self.info.schema.row_of(value))?.transpose()
+            }
+            Index::Memory(_) => self.find(storage, key),
+        }?;
         let old = old_row.map(|row| self.fetch(storage, row).map(Arc::<[u8]>::from)).transpose()?;
         let schema = &self.info.schema;
         let old_record = old.as_deref().map(|record| schema.parse(record)).transpose()?;
@@ -301,15 +310,15 @@ impl Table {
         else {
             return Ok(0);
         };
-        let record = self.fetch(storage, schema.split_value(&value)?.0)?;
+        let record = self.fetch(storage, schema.row_of(&value)?)?;
         Ok(schema.row_number(&schema.parse(&record)?).unwrap_or(0))
     }
 
     /// The id of the row with this primary key.
     pub(crate) fn find(&self, storage: &Storage, key: &[u8]) -> Result<Option<RowId>> {
-        let row = |value: &[u8]| self.info.schema.split_value(value).map(|(row, _)| row);
+        let row = |value: &[u8]| self.info.schema.row_of(value);
         match &self.indexes[PRIMARY] {
-            Index::Stored(tree) => tree.get(storage, key, row)?.transpose(),
+            Index::Stored(stored) => stored.tree().get(storage, key, row)?.transpose(),
             Index::Memory(index) => index.get(key, key.len()).map(row).transpose(),
         }
     }

@@ -1,62 +1,76 @@
 //! Inserting a key, and splitting the nodes that overflow.
 
 use super::Path;
-use super::node::{self, Cell, NO_KEY, Node, malformed};
+use super::node::{self, Cell, NO_KEY, NewCell, Node, malformed};
 use crate::base::counters::Event;
 use crate::base::error::Result;
 use crate::pages::slotted::SLOT_BYTES;
 use crate::pages::{PageKind, pool};
 use crate::tablespace::FileMut;
 
+/// Returns the path, unless a node was split.
 pub(super) fn insert(
     file: &mut FileMut<'_>,
-    mut path: Path,
+    path: Path,
     key: &[u8],
     value: &[u8],
-) -> Result<()> {
-    let (mut page, mut slot) = (path.leaf, path.slot.unwrap_or_else(|slot| slot));
+) -> Result<Option<Path>> {
+    let (page, slot) = (path.leaf, path.slot.unwrap_or_else(|slot| slot));
     let mut cell = match path.slot {
         Err(_) => node::store_key(file, key)?,
         Ok(slot) => {
-            let stored_key = Node::at(file.view(), page, page)?.cell(slot)?.stored_key.to_vec();
+            let stored_key =
+                NewCell::from(Node::at(file.view(), page, page)?.cell(slot)?.stored_key);
             if node::edit(file, page, |cells| cells.replace(slot, &[&stored_key, value]))? {
-                return Ok(());
+                return Ok(Some(path));
             }
             node::edit(file, page, |cells| cells.remove_at(slot))?;
             stored_key
         }
     };
     cell.extend_from_slice(value);
+    if node::edit(file, page, |cells| cells.insert_at(slot, &[&cell]))? {
+        return Ok(Some(path));
+    }
+    split(file, path, slot, cell).map(|()| None)
+}
 
-    while !node::edit(file, page, |cells| cells.insert_at(slot, &[&cell]))? {
-        let full = Node::at(file.view(), page, page)?;
-        let (level, mut left) = (full.level, full.cells()?);
-        left.insert(slot, cell);
+/// Splits the leaf that has no room for `cell`, and each branch that then has none for a link.
+fn split(file: &mut FileMut<'_>, mut path: Path, mut slot: usize, mut cell: NewCell) -> Result<()> {
+    let mut page = path.leaf;
+    let is_last = path.is_rightmost && path.slot == Err(Node::at(file.view(), page, page)?.count());
+    loop {
+        let (level, full) =
+            Node::at(file.view(), page, page).and_then(|it| Ok((it.level, it.copy()?)))?;
+        let mut cells = full.cells();
+        cells.insert(slot, &cell);
         // Keys that arrive in order leave full nodes behind them rather than half-full ones.
-        let right = left.split_off(if path.is_last { slot } else { middle(&left) });
-        cell = split_off(file, page, level, &left, right)?;
+        let (left, right) = cells.split_at(if is_last { slot } else { middle(&cells) });
+        let link = split_off(file, page, level, left, right)?;
         file.count(if level == 0 { Event::LeafSplit } else { Event::BranchSplit });
 
         let Some((parent, index)) = path.branches.pop() else {
             let lower = pool::allocate(file, PageKind::Node)?;
-            node::write(file, lower, level, &left)?;
+            node::write(file, lower, level, left)?;
             let above = level.checked_add(1).ok_or_else(|| malformed(file.view(), page))?;
             return node::write(
                 file,
                 page,
                 above,
-                &[[NO_KEY, &lower.to_le_bytes()].concat(), cell],
+                &[&[NO_KEY, &lower.to_le_bytes()].concat(), &link],
             );
         };
-        node::write(file, page, level, &left)?;
-        (page, slot) = (parent, index + 1);
+        node::write(file, page, level, left)?;
+        (page, slot, cell) = (parent, usize::from(index) + 1, link);
+        if node::edit(file, page, |cells| cells.insert_at(slot, &[&cell]))? {
+            return Ok(());
+        }
     }
-    Ok(())
 }
 
 /// How many cells make up half the bytes.
-fn middle(cells: &[Vec<u8>]) -> usize {
-    let size = |cell: &Vec<u8>| cell.len() + SLOT_BYTES;
+fn middle(cells: &[&[u8]]) -> usize {
+    let size = |cell: &&[u8]| cell.len() + SLOT_BYTES;
     let (total, mut so_far) = (cells.iter().map(size).sum::<usize>(), 0);
     let under_half = cells.iter().take_while(|cell| {
         so_far += size(cell);
@@ -70,14 +84,15 @@ fn split_off(
     file: &mut FileMut<'_>,
     from: u32,
     level: u8,
-    left: &[Vec<u8>],
-    mut right: Vec<Vec<u8>>,
-) -> Result<Vec<u8>> {
+    left: &[&[u8]],
+    right: &[&[u8]],
+) -> Result<NewCell> {
     let edges = left
         .last()
         .and_then(|cell| Cell::parse(cell))
         .zip(right.first().and_then(|cell| Cell::parse(cell)));
     let (last, first) = edges.ok_or_else(|| malformed(file.view(), from))?;
+    let (keyless, mut right) = ([NO_KEY, first.value].concat(), right.to_vec());
     let mut link = if level == 0 {
         // The shortest key that parts the two leaves keeps branches wide.
         let (last, first) = (last.key(file.view(), from)?, first.key(file.view(), from)?);
@@ -85,9 +100,8 @@ fn split_off(
         node::store_key(file, &first[..first.len().min(shared + 1)])?
     } else {
         // The key moves up, and its overflow chain with it.
-        let stored_key = first.stored_key.to_vec();
-        right[0] = [NO_KEY, first.value].concat();
-        stored_key
+        right[0] = &keyless;
+        first.stored_key.into()
     };
     let page = pool::allocate(file, PageKind::Node)?;
     node::write(file, page, level, &right)?;

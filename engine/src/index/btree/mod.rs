@@ -1,6 +1,7 @@
 //! A B+tree whose keys have any length and compare as bytes. Its root never moves, and removing
 //! keys never needs a new page.
 
+mod finger;
 mod insert;
 pub(crate) mod node;
 mod remove;
@@ -8,7 +9,9 @@ mod scan;
 
 use std::ops::{Bound, ControlFlow};
 
+pub(crate) use finger::Fingered;
 use node::Node;
+use smallvec::SmallVec;
 
 use super::Direction;
 use crate::base::error::{Error, Limit, Result};
@@ -42,13 +45,14 @@ pub struct BTree {
 }
 
 /// The way from the root to a key's place in its leaf.
+#[derive(Debug)]
 struct Path {
     /// Each branch passed, and the index of the child taken.
-    branches: Vec<(u32, usize)>,
+    branches: SmallVec<[(u32, u16); 4]>,
     leaf: u32,
     slot: Result<usize, usize>,
-    /// Whether the key is above all others in the tree.
-    is_last: bool,
+    /// Whether the leaf is the tree's last.
+    is_rightmost: bool,
 }
 
 impl BTree {
@@ -98,20 +102,16 @@ impl BTree {
 
     /// Sets the value of `key`. True if the key is new.
     pub fn insert(self, storage: &mut Storage, key: &[u8], value: &[u8]) -> Result<bool> {
-        Error::limit(Limit::KeyBytes, key.len() as u64, MAX_KEY_BYTES)?;
-        Error::limit(Limit::ValueBytes, value.len() as u64, Self::MAX_VALUE_BYTES as u64)?;
         let path = self.path_to(storage.view(self.file)?, key)?;
         let is_new = path.slot.is_err();
-        storage.edit(self.file, |file| insert::insert(file, path, key, value))?;
-        Ok(is_new)
+        self.insert_at(storage, path, key, value).map(|_| is_new)
     }
 
     /// Removes `key`. False if it was not there.
     pub fn remove(self, storage: &mut Storage, key: &[u8]) -> Result<bool> {
         let path = self.path_to(storage.view(self.file)?, key)?;
         let Ok(slot) = path.slot else { return Ok(false) };
-        storage.edit(self.file, |file| remove::remove(file, path, slot))?;
-        Ok(true)
+        self.remove_at(storage, path, slot).map(|_| true)
     }
 
     /// Visits the keys within `range`, and their values, until `visit` breaks or fails.
@@ -130,16 +130,33 @@ impl BTree {
         storage.edit(self.file, |file| remove::destroy(file, 0, self.root))
     }
 
+    /// Returns the path if it still leads to its leaf.
+    fn insert_at(
+        self,
+        storage: &mut Storage,
+        path: Path,
+        key: &[u8],
+        value: &[u8],
+    ) -> Result<Option<Path>> {
+        Error::limit(Limit::KeyBytes, key.len() as u64, MAX_KEY_BYTES)?;
+        Error::limit(Limit::ValueBytes, value.len() as u64, Self::MAX_VALUE_BYTES as u64)?;
+        storage.edit(self.file, |file| insert::insert(file, path, key, value))
+    }
+
+    /// Likewise.
+    fn remove_at(self, storage: &mut Storage, path: Path, slot: usize) -> Result<Option<Path>> {
+        storage.edit(self.file, |file| remove::remove(file, path, slot))
+    }
+
     fn path_to(self, file: FileView<'_>, key: &[u8]) -> Result<Path> {
         let mut node = Node::at(file, 0, self.root)?;
-        let (mut branches, mut is_last) = (Vec::with_capacity(node.level.into()), true);
+        let (mut branches, mut is_rightmost) = (SmallVec::new(), true);
         while node.level > 0 {
             let index = node.route(key)?;
-            is_last &= index + 1 == node.count();
-            branches.push((node.page, index));
+            is_rightmost &= index + 1 == node.count();
+            branches.push((node.page, index as u16));
             node = node.child(index)?;
         }
-        let slot = node.search(key)?;
-        Ok(Path { branches, leaf: node.page, slot, is_last: is_last && slot == Err(node.count()) })
+        Ok(Path { branches, leaf: node.page, slot: node.search(key)?, is_rightmost })
     }
 }

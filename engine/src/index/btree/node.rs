@@ -10,7 +10,9 @@
 use std::borrow::Cow;
 use std::cmp::Ordering;
 
-use crate::base::bytes::{Append, Fields, compare};
+use smallvec::SmallVec;
+
+use crate::base::bytes::{Fields, compare};
 use crate::base::damage::{DamageKind, Spot, Structure};
 use crate::base::error::{Error, Result};
 use crate::pager::Page;
@@ -25,6 +27,9 @@ const SPILLED: u16 = 1 << 15;
 /// The stored key of a branch's first cell.
 pub(super) const NO_KEY: &[u8] = &[0, 0];
 
+/// A cell that is not in a node yet.
+pub(super) type NewCell = SmallVec<[u8; 64]>;
+
 /// The bytes of a node that cells and their slots can use.
 pub(super) fn room(file: FileView<'_>) -> usize {
     file.payload_bytes() - CELLS_AT - FOOTER_BYTES
@@ -32,11 +37,12 @@ pub(super) fn room(file: FileView<'_>) -> usize {
 
 /// Stores `key`, and returns the front of its cell. Cells stay within a third of a node, so
 /// that both halves of a split always fit.
-pub(super) fn store_key(file: &mut FileMut<'_>, key: &[u8]) -> Result<Vec<u8>> {
+pub(super) fn store_key(file: &mut FileMut<'_>, key: &[u8]) -> Result<NewCell> {
     let overhead = SLOT_BYTES + 2 + Overflow::STORED_BYTES + super::BTree::MAX_VALUE_BYTES;
     let (head, rest) = key.split_at(key.len().min(room(file.view()) / 3 - overhead));
-    let mut stored = Vec::with_capacity(head.len() + overhead);
-    stored.put_u16(head.len() as u16 | if rest.is_empty() { 0 } else { SPILLED });
+    let mut stored = NewCell::new();
+    let len = head.len() as u16 | if rest.is_empty() { 0 } else { SPILLED };
+    stored.extend_from_slice(&len.to_le_bytes());
     stored.extend_from_slice(head);
     if !rest.is_empty() {
         stored.extend(Overflow::write(file, rest)?.to_bytes());
@@ -116,10 +122,10 @@ impl<'a> Node<'a> {
         self.cells.get(index).and_then(Cell::parse).ok_or_else(|| malformed(self.file, self.page))
     }
 
-    /// Copies of all cells.
-    pub(super) fn cells(&self) -> Result<Vec<Vec<u8>>> {
-        let copy = |index| self.cell(index).map(|cell| [cell.stored_key, cell.value].concat());
-        (0..self.count()).map(copy).collect()
+    /// Its cells, free of the page that they are on.
+    pub(super) fn copy(&self) -> Result<Copied> {
+        (0..self.count()).try_for_each(|index| self.cell(index).map(drop))?;
+        Ok(Copied(self.cells.to_owned()))
     }
 
     #[inline]
@@ -144,16 +150,7 @@ impl<'a> Node<'a> {
         let (mut low, mut high) = (0, cells.count());
         while low < high {
             let middle = (low + high) / 2;
-            let Some(cell) = cells.get(middle).and_then(Cell::parse) else {
-                return Err(malformed(self.file, self.page));
-            };
-            let order = match cell.rest {
-                Some(_) if key.starts_with(cell.head) => {
-                    (*cell.key(self.file, self.page)?).cmp(key)
-                }
-                _ => compare(cell.head, key),
-            };
-            match order {
+            match self.compare_in(&cells, middle, key)? {
                 Ordering::Less => low = middle + 1,
                 Ordering::Equal => return Ok(Ok(middle)),
                 Ordering::Greater => high = middle,
@@ -162,10 +159,37 @@ impl<'a> Node<'a> {
         Ok(Err(low))
     }
 
+    /// How the key of cell `index` compares with `key`.
+    pub(super) fn compare(&self, index: usize, key: &[u8]) -> Result<Ordering> {
+        self.compare_in(&self.cells.borrowed(), index, key)
+    }
+
+    #[inline(always)]
+    fn compare_in(&self, cells: &Slotted<&[u8]>, index: usize, key: &[u8]) -> Result<Ordering> {
+        let Some(cell) = cells.get(index).and_then(Cell::parse) else {
+            return Err(malformed(self.file, self.page));
+        };
+        Ok(match cell.rest {
+            Some(_) if key.starts_with(cell.head) => (*cell.key(self.file, self.page)?).cmp(key),
+            _ => compare(cell.head, key),
+        })
+    }
+
     /// The index of the child that `key` belongs under.
     #[inline]
     pub(super) fn route(&self, key: &[u8]) -> Result<usize> {
         Ok(self.search(key)?.unwrap_or_else(|after| after.saturating_sub(1)))
+    }
+}
+
+/// The cells of a node that is about to be rewritten. All of them parse.
+pub(super) struct Copied(Slotted<Vec<u8>>);
+
+impl Copied {
+    pub(super) fn cells(&self) -> Vec<&[u8]> {
+        let mut cells = Vec::with_capacity(self.0.count() + 1);
+        cells.extend((0..self.0.count()).filter_map(|index| self.0.get(index)));
+        cells
     }
 }
 
@@ -182,7 +206,7 @@ pub(super) fn edit<T>(
 }
 
 /// Makes `page` a node of just these cells.
-pub(super) fn write(file: &mut FileMut<'_>, page: u32, level: u8, cells: &[Vec<u8>]) -> Result<()> {
+pub(super) fn write(file: &mut FileMut<'_>, page: u32, level: u8, cells: &[&[u8]]) -> Result<()> {
     let bytes = file.blank_page(page)?;
     bytes[0] = PageKind::Node as u8;
     bytes[LEVEL_AT] = level;

@@ -4,26 +4,27 @@
 //! longer than the old one and so need a page: a delete could then fail for lack of space.
 
 use super::Path;
-use super::node::{self, Cell, NO_KEY, Node, malformed};
+use super::node::{self, NO_KEY, Node, malformed};
 use crate::base::counters::Event;
 use crate::base::error::Result;
 use crate::pages::overflow::Overflow;
 use crate::pages::pool;
 use crate::tablespace::FileMut;
 
-pub(super) fn remove(file: &mut FileMut<'_>, mut path: Path, slot: usize) -> Result<()> {
+/// Returns the path, unless a node was freed.
+pub(super) fn remove(file: &mut FileMut<'_>, path: Path, slot: usize) -> Result<Option<Path>> {
     let mut page = path.leaf;
     let mut emptied = remove_cell(file, page, slot)?;
-    while let Some((parent, index)) = path.branches.pop() {
+    for &(parent, index) in path.branches.iter().rev() {
         if emptied {
             pool::free(file, page)?;
-            emptied = remove_cell(file, parent, index)?;
-        } else if !merge_if_low(file, parent, index)? {
-            return Ok(());
+            emptied = remove_cell(file, parent, index.into())?;
+        } else if !merge_if_low(file, parent, index.into(), page)? {
+            return Ok((page == path.leaf).then_some(path));
         }
         page = parent;
     }
-    if emptied { node::write(file, page, 0, &[]) } else { collapse_root(file, page) }
+    if emptied { node::write(file, page, 0, &[]) } else { collapse_root(file, page) }.map(|()| None)
 }
 
 /// Frees the subtree at `page`, which `from` links to.
@@ -55,12 +56,13 @@ fn remove_cell(file: &mut FileMut<'_>, page: u32, index: usize) -> Result<bool> 
     Ok(count == 1)
 }
 
-/// Merges child `index` with a neighbour, if it is under a third full and the two fit in one.
-fn merge_if_low(file: &mut FileMut<'_>, parent: u32, index: usize) -> Result<bool> {
-    let (branch, room) = (Node::at(file.view(), parent, parent)?, node::room(file.view()));
-    if branch.child(index)?.used_bytes() * 3 >= room {
+/// Merges child `index`, at `page`, with a neighbour if it is under a third full and the two fit in one.
+fn merge_if_low(file: &mut FileMut<'_>, parent: u32, index: usize, page: u32) -> Result<bool> {
+    let room = node::room(file.view());
+    if Node::at(file.view(), parent, page)?.used_bytes() * 3 >= room {
         return Ok(false);
     }
+    let branch = Node::at(file.view(), parent, parent)?;
     for second in
         [index, index + 1].into_iter().filter(|second| (1..branch.count()).contains(second))
     {
@@ -71,16 +73,17 @@ fn merge_if_low(file: &mut FileMut<'_>, parent: u32, index: usize) -> Result<boo
         if left.used_bytes() + right.used_bytes() + pulled_down > room {
             continue;
         }
-        let (mut cells, mut tail) = (left.cells()?, right.cells()?);
-        let (left, right, rest) = (left.page, right.page, separator.rest);
-        if level > 0 {
-            let first = Cell::parse(&tail[0]).ok_or_else(|| malformed(file.view(), right))?;
-            tail[0] = [separator.stored_key, first.value].concat();
+        let (copies, first) =
+            ([left.copy()?, right.copy()?], (level > 0).then(|| right.cell(0)).transpose()?);
+        let keyed = first.map(|first| [separator.stored_key, first.value].concat());
+        let mut cells = [copies[0].cells(), copies[1].cells()].concat();
+        if let Some(keyed) = &keyed {
+            cells[left.count()] = keyed;
         }
+        let (left, right, rest) = (left.page, right.page, separator.rest);
         if left == right {
             return Err(malformed(file.view(), parent));
         }
-        cells.append(&mut tail);
         node::write(file, left, level, &cells)?;
         node::edit(file, parent, |cells| cells.remove_at(second))?;
         pool::free(file, right)?;
@@ -99,8 +102,8 @@ fn collapse_root(file: &mut FileMut<'_>, root: u32) -> Result<()> {
             return Ok(());
         }
         let child = node.child(0)?;
-        let (page, level, cells) = (child.page, child.level, child.cells()?);
-        node::write(file, root, level, &cells)?;
+        let (page, level, copy) = (child.page, child.level, child.copy()?);
+        node::write(file, root, level, &copy.cells())?;
         pool::free(file, page)?;
         file.count(Event::RootCollapsed);
     }

@@ -27,7 +27,7 @@ impl Catalog {
             let store =
                 matches!(table.rows, Rows::Paged(_)).then(|| PagedStore::open(storage, files[0]));
             let trees: Vec<_> =
-                roots.iter().map(|&it| Index::Stored(BTree::open(files[1], it))).collect();
+                roots.iter().map(|&it| Index::stored(BTree::open(files[1], it))).collect();
             self.describe(storage, Some(&old), Some(&Description { roots, ..old.clone() }))?;
             Ok(Some((store.transpose()?, trees)))
         })?;

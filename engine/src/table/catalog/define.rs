@@ -74,13 +74,13 @@ impl Catalog {
         };
         let tree = storage.durably(|storage| {
             let tree = BTree::create(storage, file)?;
-            self.tables[&old.id].fill_index(storage, &new.schema, &mut Index::Stored(tree))?;
+            self.tables[&old.id].fill_index(storage, &new.schema, &mut Index::stored(tree))?;
             new.roots.push(tree.root());
             self.describe(storage, Some(&old), Some(&new)).map(|()| tree)
         })?;
         let table = self.table_mut(old.id)?;
         table.info = table.redefined(&new, at);
-        table.indexes.push(Index::Stored(tree));
+        table.indexes.push(Index::stored(tree));
         Ok(())
     }
 
@@ -158,7 +158,7 @@ impl Table {
     /// Enters every row in `index`, which is the last of `schema`.
     fn fill_index(&self, storage: &mut Storage, schema: &Schema, index: &mut Index) -> Result<()> {
         self.for_each_entry(storage, PRIMARY, |storage, _, value| {
-            let row = schema.split_value(value)?.0;
+            let row = schema.row_of(value)?;
             let record = self.fetch(storage, row)?.into_owned();
             enter(storage, schema, index, &record, row)
         })

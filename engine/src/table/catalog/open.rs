@@ -45,7 +45,7 @@ impl Table {
             .schema
             .keys()
             .iter()
-            .map(|_| BTree::create(storage, files[1]).map(Index::Stored));
+            .map(|_| BTree::create(storage, files[1]).map(Index::stored));
         Ok(Self::new(description, defined_at, rows, trees.collect::<Result<_>>()?, Some(files)))
     }
 
@@ -92,12 +92,12 @@ impl Table {
             Store::HeapFile(_) => Rows::HeapFile(HeapFile::open(storage, data)?),
             _ => Rows::Paged(PagedStore::open(storage, data)?),
         };
-        let trees = description.roots.iter().map(|&root| Index::Stored(BTree::open(index, root)));
+        let trees = description.roots.iter().map(|&root| Index::stored(BTree::open(index, root)));
         Ok(Self::new(description, 0, rows, trees.collect(), Some([data, index])))
     }
 
     pub(super) fn description(&self) -> Description {
-        let root = |index: &Index| if let Index::Stored(tree) = index { tree.root() } else { 0 };
+        let root = |index: &Index| if let Index::Stored(it) = index { it.tree().root() } else { 0 };
         Description {
             id: self.info.id,
             schema: self.info.schema.clone(),
