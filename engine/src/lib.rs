@@ -59,6 +59,8 @@ pub use salvage::Salvage;
 pub use store::Store;
 pub use table::{
     Collation, Column, ColumnType, Date, ImportOptions, IndexDefinition, IndexKind, StoreStats,
-    TableDefinition, TableStats, Value,
+    TableDefinition, TableStats, Value, ValueRef,
 };
-pub use transaction::{Activity, Cursor, DiscardedLog, Row, Scan, Transaction, TransactionOptions};
+pub use transaction::{
+    Activity, Cursor, DiscardedLog, Row, RowRef, Scan, TableReader, Transaction, TransactionOptions,
+};

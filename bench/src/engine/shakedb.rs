@@ -4,7 +4,9 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 use shakedb::store::{HeapFileOptions, MemoryOptions, PagedOptions};
-use shakedb::{Column, ColumnType, Database, Options, Scan, Store, TableDefinition, values};
+use shakedb::{
+    Column, ColumnType, Database, Options, RowRef, Scan, Store, TableDefinition, values,
+};
 
 use super::{Engine, Key, Row, Visit};
 
@@ -46,8 +48,9 @@ impl Shakedb {
     }
 }
 
-fn show(row: &shakedb::Row, visit: &mut Visit<'_>) -> Result<()> {
-    let (key, value) = row[0].as_bytes().zip(row[1].as_bytes()).context("a column is not bytes")?;
+fn show(row: RowRef<'_>, visit: &mut Visit<'_>) -> Result<()> {
+    let (key, value) = (row.get(0)?.as_bytes(), row.get(1)?.as_bytes());
+    let (key, value) = key.zip(value).context("a column is not bytes")?;
     visit(key, value);
     Ok(())
 }
@@ -71,19 +74,20 @@ impl Engine for Shakedb {
 
     fn get(&mut self, keys: &[Key], visit: &mut Visit<'_>) -> Result<()> {
         let transaction = self.0.begin();
+        let mut table = transaction.table(TABLE)?;
         for key in keys {
-            transaction.get(TABLE, values![key])?.map_or(Ok(()), |row| show(&row, visit))?;
+            table.get(values![key])?.map_or(Ok(()), |row| show(row, visit))?;
         }
         Ok(())
     }
 
     fn scan(&mut self, starts: &[Key], limit: usize, visit: &mut Visit<'_>) -> Result<()> {
-        let (transaction, mut row) = (self.0.begin(), shakedb::Row::default());
+        let transaction = self.0.begin();
+        let table = transaction.table(TABLE)?;
         for start in starts {
-            let mut rows =
-                transaction.scan(TABLE, Scan::all().from(values![start]).limit(limit))?;
-            while rows.read(&mut row)? {
-                show(&row, visit)?;
+            let mut rows = table.scan(Scan::all().from(values![start]).limit(limit))?;
+            while let Some(row) = rows.next_row()? {
+                show(row, visit)?;
             }
         }
         Ok(())

@@ -30,7 +30,7 @@ impl RowId {
         u32::try_from(self.0 >> shift).map_err(|_| Error::not_found(Object::Record, self.0))
     }
 
-    fn record_id(self) -> Result<RecordId> {
+    pub(crate) fn record_id(self) -> Result<RecordId> {
         Ok(RecordId { page: self.narrow(16)?, slot: self.0 as u16 })
     }
 

@@ -9,7 +9,7 @@ use super::collation::Collation;
 use super::column::Column;
 use super::column_type::{ColumnType, Integer};
 use super::date::Date;
-use super::value::Value;
+use super::value::{Value, ValueRef};
 use crate::base::error::{Error, Result, ValueProblem};
 use crate::store::Field;
 
@@ -132,6 +132,17 @@ impl FieldCodec {
             Form::Date => Date::unpack(PACKED_DATE.read(&stored) as u32).map(Value::Date),
             Form::Bytes { .. } => Some(Value::Bytes(stored.into_owned())),
             Form::Text { collation, .. } => collation.decode(stored.into_owned()).map(Value::Text),
+        }
+    }
+
+    /// As [`load`](Self::load), without a copy.
+    #[inline]
+    pub(super) fn borrow<'r>(&self, stored: &'r [u8]) -> Option<ValueRef<'r>> {
+        match self.form {
+            Form::Int(integer) => Some(ValueRef::Int(integer.read(stored))),
+            Form::Date => Date::unpack(PACKED_DATE.read(stored) as u32).map(ValueRef::Date),
+            Form::Bytes { .. } => Some(ValueRef::Bytes(stored)),
+            Form::Text { collation, .. } => collation.decode_borrowed(stored).map(ValueRef::Text),
         }
     }
 

@@ -21,7 +21,7 @@ pub use column_type::ColumnType;
 pub use date::Date;
 pub use definition::{IndexDefinition, IndexKind, TableDefinition};
 pub use stored::{StoreStats, TableStats};
-pub use value::Value;
+pub use value::{Value, ValueRef};
 
 #[cfg(test)]
 mod tests;

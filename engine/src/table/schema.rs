@@ -11,7 +11,7 @@ use super::definition::{IndexDefinition, TableDefinition, same_name};
 use super::field_codec::FieldCodec;
 use super::key::KeyCodec;
 use super::validation::validate;
-use super::value::Value;
+use super::value::{Value, ValueRef};
 use crate::base::error::{Error, Result};
 use crate::store::{Record, RecordLayout, Store};
 
@@ -150,6 +150,17 @@ impl Schema {
             None => *value = Value::Null,
         }
         Some(())
+    }
+
+    /// As [`decode_column`](Self::decode_column), without a copy.
+    #[inline]
+    pub(crate) fn borrow_column<'r>(
+        &self,
+        record: &Record<'_, 'r>,
+        column: usize,
+    ) -> Option<ValueRef<'r>> {
+        let codec = self.codecs.get(column)?;
+        record.field(column).map_or(Some(ValueRef::Null), |stored| codec.borrow(stored))
     }
 
     /// The row's number, in a table without a primary key.

@@ -177,12 +177,23 @@ impl Table {
 
     /// The record that an index entry points to.
     pub(crate) fn fetch<'a>(&self, storage: &'a Storage, row: RowId) -> Result<Cow<'a, [u8]>> {
-        self.rows.store().get(storage, row).map_err(|error| match error {
+        self.rows.store().get(storage, row).map_err(|error| self.bad_link(error))
+    }
+
+    pub(crate) fn fetcher<'a>(&'a self, storage: &'a Storage) -> Fetcher<'a> {
+        let paged =
+            if let Rows::Paged(store) = &self.rows { store.records(storage).ok() } else { None };
+        Fetcher { table: self, storage, paged }
+    }
+
+    /// An index that points to no record is damaged.
+    fn bad_link(&self, error: Error) -> Error {
+        match error {
             Error::NotFound { .. } => {
                 self.info.schema.damage(DamageKind::BadLink, Structure::Index)
             }
             other => other,
-        })
+        }
     }
 
     /// Makes `new` the row with this primary key, or deletes the row, and returns the old record.
@@ -321,5 +332,22 @@ impl Table {
             Index::Stored(stored) => stored.tree().get(storage, key, row)?.transpose(),
             Index::Memory(index) => index.get(key, key.len()).map(row).transpose(),
         }
+    }
+}
+
+/// Fetches one record after another, each of which is often beside the last.
+pub(crate) struct Fetcher<'a> {
+    table: &'a Table,
+    storage: &'a Storage,
+    paged: Option<paged::Records<'a>>,
+}
+
+impl Fetcher<'_> {
+    /// The record that an index entry with this value points to.
+    #[inline]
+    pub(crate) fn fetch(&mut self, value: &[u8]) -> Result<Cow<'_, [u8]>> {
+        let row = self.table.info.schema.row_of(value)?;
+        let Some(records) = &mut self.paged else { return self.table.fetch(self.storage, row) };
+        row.record_id().and_then(|id| records.get(id)).map_err(|error| self.table.bad_link(error))
     }
 }

@@ -1,5 +1,6 @@
 //! One typed value of a row.
 
+use std::borrow::Cow;
 use std::fmt::{self, Write};
 
 use super::date::Date;
@@ -46,6 +47,74 @@ impl Value {
     /// The date, if this is one.
     pub fn as_date(&self) -> Option<Date> {
         if let Self::Date(date) = *self { Some(date) } else { None }
+    }
+}
+
+/// A [`Value`] that borrows from [the row](crate::RowRef) that it is in.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ValueRef<'a> {
+    /// No value.
+    Null,
+    /// An integer of any width, signed or not.
+    Int(i128),
+    /// A CHAR, VARCHAR or TEXT. It is borrowed unless it has to be converted from `latin1`.
+    Text(Cow<'a, str>),
+    /// A VARBINARY or BLOB.
+    Bytes(&'a [u8]),
+    /// A DATE.
+    Date(Date),
+}
+
+impl<'a> ValueRef<'a> {
+    /// Whether this is NULL.
+    pub fn is_null(&self) -> bool {
+        matches!(self, Self::Null)
+    }
+
+    /// The integer, if this is one.
+    pub fn as_int(&self) -> Option<i128> {
+        if let Self::Int(int) = *self { Some(int) } else { None }
+    }
+
+    /// The text, if this is text.
+    pub fn as_text(&self) -> Option<&str> {
+        if let Self::Text(text) = self { Some(text) } else { None }
+    }
+
+    /// The bytes, if this is a binary string.
+    #[inline]
+    pub fn as_bytes(&self) -> Option<&'a [u8]> {
+        if let Self::Bytes(bytes) = *self { Some(bytes) } else { None }
+    }
+
+    /// The date, if this is one.
+    pub fn as_date(&self) -> Option<Date> {
+        if let Self::Date(date) = *self { Some(date) } else { None }
+    }
+}
+
+impl<'a> From<&'a Value> for ValueRef<'a> {
+    fn from(value: &'a Value) -> Self {
+        match value {
+            Value::Null => Self::Null,
+            Value::Int(int) => Self::Int(*int),
+            Value::Text(text) => Self::Text(text.into()),
+            Value::Bytes(bytes) => Self::Bytes(bytes),
+            Value::Date(date) => Self::Date(*date),
+        }
+    }
+}
+
+impl From<ValueRef<'_>> for Value {
+    fn from(value: ValueRef<'_>) -> Self {
+        match value {
+            ValueRef::Null => Self::Null,
+            ValueRef::Int(int) => Self::Int(int),
+            ValueRef::Text(text) => Self::Text(text.into()),
+            ValueRef::Bytes(bytes) => Self::Bytes(bytes.into()),
+            ValueRef::Date(date) => Self::Date(date),
+        }
     }
 }
 

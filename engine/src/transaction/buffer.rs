@@ -1,16 +1,17 @@
 //! A transaction's uncommitted changes: the last of each row, laid over every index of its table.
 //! It knows at all times about how much memory they take, and how much more their commit will.
 
-use std::collections::btree_map::{BTreeMap, Entry};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::Bytes;
+use super::entries::Entries;
 use super::key::Key;
 use crate::table::entry::PRIMARY;
 use crate::table::stored::{TableId, TableInfo};
 
-/// An entry's room in a tree whose nodes are half full.
-const ENTRY_BYTES: usize = 112;
+/// An entry's room in a map that is half full, and while that is being sorted.
+const ENTRY_BYTES: usize = 160;
 /// The most that the log adds to a row, a key or a table's counter.
 const REDO_BYTES: usize = 16;
 
@@ -54,7 +55,7 @@ impl Size {
 #[derive(Debug)]
 pub(super) struct TableChanges {
     pub(super) info: Arc<TableInfo>,
-    pub(super) indexes: Vec<BTreeMap<Key, Slot>>,
+    pub(super) indexes: Vec<Entries<Slot>>,
 }
 
 #[derive(Debug)]
@@ -118,7 +119,7 @@ impl Buffer {
     ) {
         let changes = self.tables.entry(info.id).or_insert_with(|| TableChanges {
             info: info.clone(),
-            indexes: vec![BTreeMap::new(); info.schema.keys().len()],
+            indexes: info.schema.keys().iter().map(|_| Entries::default()).collect(),
         });
         let slots = &mut changes.indexes[index];
         let stays = old.as_ref() == new.as_ref().map(|(key, _)| key);
@@ -126,20 +127,15 @@ impl Buffer {
         for (key, record) in removal.into_iter().chain(new.map(|(key, record)| (key, Some(record))))
         {
             let was_there = stays || record.is_none();
-            let entry = slots.entry(key.clone());
-            let (hides, replaces_bytes) = match &entry {
-                Entry::Occupied(earlier) => (earlier.get().hides, earlier.get().replaces_bytes),
-                Entry::Vacant(_) if was_there => (true, old_bytes),
-                Entry::Vacant(_) => (index == PRIMARY, 0),
+            let (hides, replaces_bytes) = match slots.get(&key) {
+                Some(earlier) => (earlier.hides, earlier.replaces_bytes),
+                None if was_there => (true, old_bytes),
+                None => (index == PRIMARY, 0),
             };
             let slot =
                 (hides || record.is_some()).then_some(Slot { record, hides, replaces_bytes });
             let size = Size::of(index, &key, slot.as_ref());
-            let was = match (entry, slot) {
-                (Entry::Occupied(mut earlier), Some(slot)) => Some(earlier.insert(slot)),
-                (Entry::Occupied(earlier), None) => Some(earlier.remove()),
-                (Entry::Vacant(room), slot) => slot.map(|slot| room.insert(slot)).and(None),
-            };
+            let was = slots.set(key.clone(), slot);
             self.size.exchange(Size::of(index, &key, was.as_ref()), size);
             if let Some(undo) = &mut self.undo {
                 let step = Undo { table: info.id, index, key, was };
@@ -169,11 +165,8 @@ impl Buffer {
             let Some(changes) = self.tables.get_mut(&table) else { continue };
             let undone = Size::of(index, &key, changes.indexes[index].get(&key));
             self.size.exchange(undone, Size::of(index, &key, was.as_ref()));
-            match was {
-                Some(slot) => changes.indexes[index].insert(key, slot),
-                None => changes.indexes[index].remove(&key),
-            };
+            changes.indexes[index].set(key, was);
         }
-        self.tables.retain(|_, changes| !changes.indexes[PRIMARY].is_empty());
+        self.tables.retain(|_, changes| changes.indexes[PRIMARY].len() > 0);
     }
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::batch::{Batch, Found};
 use super::scan::Span;
 use super::view::{Source, View};
-use super::{Row, Scan, Transaction};
+use super::{Row, RowRef, Scan, Transaction};
 use crate::base::counters::Event;
 use crate::base::damage::{DamageKind, Structure};
 use crate::base::error::{Error, Object, Result};
@@ -28,6 +28,9 @@ pub struct Cursor<'t> {
     batch: Batch,
     batch_rows: usize,
     rows_left: usize,
+    /// The row that was last lent, if it came from an index alone.
+    decoded: Option<Row>,
+    has_failed: bool,
 }
 
 #[derive(Debug)]
@@ -69,6 +72,8 @@ impl<'t> Cursor<'t> {
             batch: Batch::default(),
             batch_rows: FIRST_BATCH_ROWS,
             rows_left: scan.limit,
+            decoded: None,
+            has_failed: false,
         })
     }
 
@@ -90,27 +95,54 @@ impl<'t> Cursor<'t> {
     /// # Ok(longest) }
     /// ```
     pub fn read(&mut self, row: &mut Row) -> Result<bool> {
-        self.advance(row).inspect_err(|_| (self.rest, self.batch) = Default::default())
+        self.fill()?;
+        let Plan { table, columns, .. } = &self.plan;
+        let loaded = match self.batch.pop() {
+            Some(Found::Record(record)) => row.load(&table.schema, record, columns.iter().copied()),
+            Some(Found::Entry { key, value }) => {
+                self.plan.decode_entry(key, value).map(|it| *row = it)
+            }
+            None => return Ok(false),
+        };
+        loaded.map(|()| true).inspect_err(|_| self.has_failed = true)
     }
 
+    /// Lends the next row, which is the fastest way to scan.
+    ///
+    /// ```
+    /// # fn longest(transaction: &shakedb::Transaction) -> shakedb::Result<usize> {
+    /// let (mut cursor, mut longest) = (transaction.scan("letters", shakedb::Scan::all())?, 0);
+    /// while let Some(row) = cursor.next_row()? {
+    ///     longest = longest.max(row.get(1)?.as_text().map_or(0, str::len));
+    /// }
+    /// # Ok(longest) }
+    /// ```
     #[inline]
-    fn advance(&mut self, row: &mut Row) -> Result<bool> {
-        if self.batch.len_bytes() == 0
+    pub fn next_row(&mut self) -> Result<Option<RowRef<'_>>> {
+        self.fill()?;
+        let Self { plan, batch, decoded, has_failed, .. } = self;
+        let row = batch.pop().map(|found| match found {
+            Found::Record(record) => RowRef::new(&plan.table.schema, record, &plan.columns),
+            Found::Entry { key, value } => {
+                Ok(RowRef::of(decoded.insert(plan.decode_entry(key, value)?)))
+            }
+        });
+        row.transpose().inspect_err(|_| *has_failed = true)
+    }
+
+    /// Leaves the batch empty only if there are no more rows.
+    #[inline]
+    fn fill(&mut self) -> Result<()> {
+        if self.has_failed {
+            self.batch = Batch::default();
+        } else if self.batch.len_bytes() == 0
             && let Some(span) = self.rest.take()
         {
             let table = self.plan.table.clone();
-            self.rest =
-                self.transaction.view(table.schema.name(), |view| self.refill(view, span))?;
+            let rest = self.transaction.view_again(&table, |view| self.refill(view, span));
+            self.rest = rest.inspect_err(|_| self.has_failed = true)?;
         }
-        let Plan { table, columns, .. } = &self.plan;
-        match self.batch.pop() {
-            Some(Found::Record(record)) => {
-                row.load(&table.schema, record, columns.iter().copied())?
-            }
-            Some(Found::Entry { key, value }) => *row = self.plan.decode_entry(key, value)?,
-            None => return Ok(false),
-        }
-        Ok(true)
+        Ok(())
     }
 
     /// Reads a batch from `span`, and returns the span that is left.
@@ -122,14 +154,15 @@ impl<'t> Cursor<'t> {
         let bucket = span.bucket.as_deref();
         let all_at_once =
             matches!(&view.table.indexes[plan.index], Index::Memory(index) if index.sorts(bucket));
-        let (mut rows, mut fetched, mut stopped_at) = (0, 0, None);
+        let (mut fetcher, mut rows, mut fetched, mut stopped_at) = (view.fetcher(), 0, 0, None);
         view.scan(plan.index, range, bucket, plan.direction, |key, source| {
             match source {
                 Source::Stored(value) if plan.index_only => batch.push(Found::Entry { key, value }),
-                _ => {
-                    batch.push(Found::Record(&view.record(source)?));
-                    fetched += u64::from(matches!(source, Source::Stored(_)));
+                Source::Stored(value) => {
+                    batch.push(Found::Record(&fetcher.fetch(value)?));
+                    fetched += 1;
                 }
+                Source::Record(record) => batch.push(Found::Record(record)),
             }
             rows += 1;
             let is_full = rows >= self.batch_rows || batch.len_bytes() >= MAX_BATCH_BYTES;

@@ -4,16 +4,16 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::buffer::Buffer;
-use super::key::Key;
 use super::locks::Held;
 use super::view::View;
-use super::{Cursor, Row, Scan, Shared};
+use super::{Cursor, Row, Scan, Shared, TableReader};
 use crate::base::counters::Event;
 use crate::base::error::{Error, Object, Result};
 use crate::table::Value;
 use crate::table::entry::PRIMARY;
 use crate::table::key::Probe;
 use crate::table::schema::Schema;
+use crate::table::stored::TableInfo;
 
 /// Settings for [`Database::begin_with`](crate::Database::begin_with).
 #[derive(Clone, Debug)]
@@ -101,8 +101,9 @@ impl Transaction {
     pub fn get(&self, table: &str, key: impl AsRef<[Value]>) -> Result<Option<Row>> {
         self.view(table, |view| {
             let schema = &view.table.info.schema;
-            let Some(key) = primary_key(schema, key.as_ref())? else { return Ok(None) };
-            let Some(record) = view.get(&key)? else { return Ok(None) };
+            let mut room = Vec::new();
+            let Some(key) = primary_key(schema, key.as_ref(), &mut room)? else { return Ok(None) };
+            let Some(record) = view.get(key)? else { return Ok(None) };
             view.count(Event::RowRead, 1);
             let (mut row, columns) = (Row::default(), 0..schema.definition().columns().len());
             row.load(schema, &record, columns).map(|()| Some(row))
@@ -112,6 +113,11 @@ impl Transaction {
     /// The rows that `scan` describes.
     pub fn scan(&self, table: &str, scan: Scan) -> Result<Cursor<'_>> {
         Cursor::new(self, self.view(table, |view| Ok(view.table.info.clone()))?, &scan)
+    }
+
+    /// A handle that reads many rows of a table faster than [`get`](Self::get) does.
+    pub fn table(&self, name: &str) -> Result<TableReader<'_>> {
+        Ok(TableReader::new(self, self.view(name, |view| Ok(view.table.info.clone()))?))
     }
 
     /// Runs `steps` as one statement: if it fails, its changes are undone and its locks released,
@@ -177,6 +183,18 @@ impl Transaction {
         })
     }
 
+    /// As [`view`](Self::view), for a table that has been viewed before.
+    #[inline]
+    pub(super) fn view_again<T>(
+        &self,
+        table: &Arc<TableInfo>,
+        read: impl FnOnce(&View<'_>) -> Result<T>,
+    ) -> Result<T> {
+        self.shared.read_as_of(self.snapshot, |state| {
+            read(&View::new(state, state.catalog.again(table)?, &self.buffer, self.snapshot)?)
+        })
+    }
+
     fn mark(&mut self) -> Mark {
         Mark { changes: self.buffer.mark(), locks: self.locks.len() }
     }
@@ -214,14 +232,20 @@ impl Drop for Transaction {
     }
 }
 
-/// The stored form of a whole primary key, or `None` if no row could have it.
-pub(super) fn primary_key(schema: &Schema, values: &[Value]) -> Result<Option<Key>> {
-    let (codec, mut key) = (&schema.keys()[PRIMARY], Vec::with_capacity(64));
+/// The stored form of a whole primary key, made in `room`. `None` if no row could have it.
+pub(super) fn primary_key<'k>(
+    schema: &Schema,
+    values: &[Value],
+    room: &'k mut Vec<u8>,
+) -> Result<Option<&'k [u8]>> {
+    let codec = &schema.keys()[PRIMARY];
     if values.len() != codec.columns().len() {
         let (table, wanted, given) = (schema.name(), codec.columns().len(), values.len());
         return Err(Error::Invalid(format!(
             "the primary key of table {table} takes {wanted} values, not {given}"
         )));
     }
-    Ok((codec.probe(values, &mut key)? == Probe::Exact).then(|| key[..].into()))
+    room.clear();
+    room.reserve(64);
+    Ok((codec.probe(values, room)? == Probe::Exact).then_some(room))
 }

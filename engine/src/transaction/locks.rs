@@ -1,9 +1,11 @@
 //! Exclusive locks on rows and unique keys, with deadlock detection.
+//!
+//! A lone writer needs nobody told of its locks, and knows from its buffer which rows it has. So they
+//! are only listed, and the table of owners is filled in when a second writer comes.
 
 use std::time::Duration;
 
 use hashbrown::HashMap;
-use hashbrown::hash_map::Entry;
 
 use super::key::Key;
 use crate::base::error::{Error, Result};
@@ -24,33 +26,43 @@ pub(super) struct LockName {
     pub(super) key: Key,
 }
 
+pub(super) struct Request {
+    pub(super) name: LockName,
+    /// Whether the transaction has the lock already, if it can tell. For one name it always can, or never.
+    pub(super) is_held: Option<bool>,
+}
+
 #[derive(Debug, Default)]
 pub(super) struct LockTable(Monitor<Locks>);
 
 #[derive(Debug, Default)]
 struct Locks {
+    /// The locks of each transaction that has any, in the order it took them.
+    lists: HashMap<Owner, Vec<LockName>>,
+    /// The owner of each, but for those that the `lone` writer can tell of itself.
     owners: HashMap<LockName, Owner>,
+    lone: Option<Owner>,
     /// The lock that each blocked transaction wants. One that was refused without waiting counts as
     /// blocked until it next asks for a lock or ends, so that retry loops cannot deadlock unnoticed.
     wanted: HashMap<Owner, LockName>,
     sleepers: usize,
 }
 
-/// The locks of one transaction, in the order it took them.
+/// A transaction's part in the table.
 #[derive(Debug)]
 pub(super) struct Held {
     owner: Owner,
-    names: Vec<LockName>,
+    count: usize,
     has_asked: bool,
 }
 
 impl Held {
     pub(super) fn new(owner: Owner) -> Self {
-        Self { owner, names: Vec::new(), has_asked: false }
+        Self { owner, count: 0, has_asked: false }
     }
 
     pub(super) fn len(&self) -> usize {
-        self.names.len()
+        self.count
     }
 }
 
@@ -60,7 +72,7 @@ impl LockTable {
         &self,
         held: &mut Held,
         table: &str,
-        name: LockName,
+        Request { name, is_held }: &Request,
         limit: usize,
         wait: Duration,
     ) -> Result<()> {
@@ -70,13 +82,19 @@ impl LockTable {
             if !locks.wanted.is_empty() {
                 locks.wanted.remove(&held.owner);
             }
-            let owner = match locks.owners.entry(name.clone()) {
-                Entry::Occupied(entry) if *entry.get() == held.owner => return Ok(()),
+            let is_unshared = locks.admit(held.owner) && is_held.is_some();
+            let owner = match is_held.filter(|_| is_unshared) {
+                Some(is_held) => is_held.then_some(held.owner),
+                None => locks.owners.get(name).copied(),
+            };
+            let owner = match owner {
+                Some(owner) if owner == held.owner => return Ok(()),
                 _ if held.len() >= limit => return Err(Error::TooManyLocks { limit }),
-                Entry::Occupied(entry) => *entry.get(),
-                Entry::Vacant(entry) => {
-                    entry.insert(held.owner);
-                    held.names.push(name);
+                Some(owner) => owner,
+                None => {
+                    locks.owners.extend((!is_unshared).then(|| (name.clone(), held.owner)));
+                    locks.lists.entry(held.owner).or_default().push(name.clone());
+                    held.count += 1;
                     return Ok(());
                 }
             };
@@ -84,7 +102,7 @@ impl LockTable {
                 return Err(Error::Deadlock { table: table.into() });
             }
             if wait.is_zero() {
-                locks.wanted.insert(held.owner, name);
+                locks.wanted.insert(held.owner, name.clone());
                 return Err(Error::WouldWait { table: table.into() });
             }
             let left = wait.checked_sub(since.get_or_insert_with(Instant::now).elapsed());
@@ -115,11 +133,16 @@ impl LockTable {
     /// How many locks are held, and how many transactions want one.
     pub(super) fn counts(&self) -> (usize, usize) {
         let locks = self.0.lock();
-        (locks.owners.len(), locks.wanted.len())
+        (locks.lists.values().map(Vec::len).sum(), locks.wanted.len())
     }
 
     pub(super) fn any_on(&self, table: TableId, defined_at: u64) -> bool {
-        self.0.lock().owners.keys().any(|name| (name.table, name.defined_at) == (table, defined_at))
+        self.0
+            .lock()
+            .lists
+            .values()
+            .flatten()
+            .any(|name| (name.table, name.defined_at) == (table, defined_at))
     }
 
     /// Nobody waits any more for a key of a table that was redefined or dropped.
@@ -128,14 +151,19 @@ impl LockTable {
     }
 
     fn release_from(&self, locks: &mut Locks, held: &mut Held, keep: usize) {
-        if keep == 0 && held.len() == locks.owners.len() && held.len() > 1024 {
+        let mut names = locks.lists.remove(&held.owner).unwrap_or_default();
+        if keep == 0 && locks.lists.is_empty() {
             // Gives back the memory of a large transaction, too.
             locks.owners = HashMap::new();
-            held.names.clear();
+        } else {
+            let is_lone = locks.lone == Some(held.owner);
+            for name in names.drain(keep..) {
+                let owner = locks.owners.remove(&name);
+                assert!(owner == Some(held.owner) || is_lone, "a lock had another owner");
+            }
         }
-        for name in held.names.drain(keep..) {
-            assert_eq!(locks.owners.remove(&name), Some(held.owner), "a lock had another owner");
-        }
+        locks.lists.extend((keep > 0).then_some((held.owner, names)));
+        held.count = keep;
         if locks.sleepers > 0 {
             self.0.wake_all();
         }
@@ -143,6 +171,16 @@ impl LockTable {
 }
 
 impl Locks {
+    /// Readies the table for a request by `owner`. True if that is the lone writer.
+    fn admit(&mut self, owner: Owner) -> bool {
+        if self.lists.is_empty() {
+            self.lone = Some(owner);
+        } else if let Some(other) = self.lone.take_if(|lone| *lone != owner) {
+            self.owners.extend(self.lists[&other].iter().map(|name| (name.clone(), other)));
+        }
+        self.lone.is_some()
+    }
+
     /// Whether `from` is waiting for `to`, directly or through others.
     fn waits_for(&self, from: Owner, to: Owner) -> bool {
         let blocker = |waiter: &Owner| self.owners.get(self.wanted.get(waiter)?).copied();

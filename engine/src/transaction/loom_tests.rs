@@ -10,7 +10,7 @@ use loom::sync::atomic::{AtomicBool, AtomicU64};
 use loom::thread;
 
 use super::group::GroupCommit;
-use super::locks::{Held, LockName, LockTable, Owner};
+use super::locks::{Held, LockName, LockTable, Owner, Request};
 use super::snapshots::Snapshots;
 use crate::base::error::{Error, Result};
 use crate::sync::Monitor;
@@ -41,7 +41,13 @@ fn explore<S: Default + Send + Sync + 'static, T: Send + 'static>(
 fn lock(table: &LockTable, held: &mut Held, key: u64) -> Result<()> {
     let name =
         LockName { table: TableId(16), defined_at: 0, index: 0, key: key.to_le_bytes()[..].into() };
-    table.acquire(held, "t", name, usize::MAX, Duration::from_secs(3600))
+    table.acquire(
+        held,
+        "t",
+        &Request { name, is_held: Some(false) },
+        usize::MAX,
+        Duration::from_secs(3600),
+    )
 }
 
 #[test]

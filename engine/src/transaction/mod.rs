@@ -3,6 +3,7 @@
 mod batch;
 mod buffer;
 mod cursor;
+mod entries;
 mod group;
 mod handle;
 mod history;
@@ -12,6 +13,7 @@ pub(crate) mod log;
 #[cfg(test)]
 #[cfg(loom)]
 mod loom_tests;
+mod reader;
 mod recovery;
 pub(crate) mod redo;
 mod row;
@@ -25,7 +27,8 @@ mod write;
 pub use cursor::Cursor;
 pub use handle::{Transaction, TransactionOptions};
 pub use log::DiscardedLog;
-pub use row::Row;
+pub use reader::TableReader;
+pub use row::{Row, RowRef};
 pub use scan::Scan;
 pub use shared::Activity;
 pub(crate) use shared::Shared;

@@ -16,7 +16,7 @@ use crate::base::counters::Event;
 use crate::base::error::{Error, Result};
 use crate::index::{Direction, KeyRange, is_inverted};
 use crate::table::entry::{PRIMARY, successor};
-use crate::table::stored::Table;
+use crate::table::stored::{Fetcher, Table};
 
 /// Where the row of an index entry is to be had.
 #[derive(Clone, Copy)]
@@ -62,7 +62,7 @@ impl<'a> View<'a> {
     }
 
     /// The record with this primary key.
-    pub(super) fn get(&self, key: &Key) -> Result<Option<Cow<'a, [u8]>>> {
+    pub(super) fn get(&self, key: &[u8]) -> Result<Option<Cow<'a, [u8]>>> {
         match self.laid_over(key) {
             Laid::Record(record) => Ok(Some(Cow::Borrowed(record))),
             Laid::Gone => Ok(None),
@@ -70,7 +70,7 @@ impl<'a> View<'a> {
         }
     }
 
-    fn laid_over(&self, key: &Key) -> Laid<'a> {
+    fn laid_over(&self, key: &[u8]) -> Laid<'a> {
         let own =
             self.own.and_then(|own| own.indexes[PRIMARY].get(key)).map(|slot| slot.record.as_ref());
         let earlier = || {
@@ -80,16 +80,13 @@ impl<'a> View<'a> {
         own.or_else(earlier).map_or(Laid::Unchanged, Laid::of)
     }
 
-    pub(super) fn record<'s>(&self, source: Source<'s>) -> Result<Cow<'s, [u8]>>
-    where
-        'a: 's,
-    {
-        match source {
-            Source::Record(record) => Ok(record.into()),
-            Source::Stored(value) => {
-                self.table.fetch(&self.state.storage, self.table.info.schema.split_value(value)?.0)
-            }
-        }
+    /// Whether the transaction has changed the row with this primary key, and so has its lock.
+    pub(super) fn has_changed(&self, key: &[u8]) -> bool {
+        self.own.is_some_and(|own| own.indexes[PRIMARY].get(key).is_some())
+    }
+
+    pub(super) fn fetcher(&self) -> Fetcher<'a> {
+        self.table.fetcher(&self.state.storage)
     }
 
     pub(super) fn count(&self, event: Event, times: u64) {
@@ -99,7 +96,7 @@ impl<'a> View<'a> {
     /// Whether some row has `own` as the columns of `index`.
     pub(super) fn contains(&self, index: usize, own: &[u8]) -> Result<bool> {
         if index == PRIMARY {
-            return match self.laid_over(&own.into()) {
+            return match self.laid_over(own) {
                 Laid::Unchanged => Ok(self.table.find(&self.state.storage, own)?.is_some()),
                 laid => Ok(matches!(laid, Laid::Record(_))),
             };
@@ -179,7 +176,7 @@ impl<'a> View<'a> {
         range: KeyRange<'_>,
         direction: Direction,
     ) -> impl Iterator<Item = (&'a [u8], Laid<'a>)> {
-        let own = self.own.map(|own| own.indexes[index].range::<[u8], _>(range));
+        let own = self.own.map(|own| own.indexes[index].range(range));
         let own = direction
             .order(own.into_iter().flatten())
             .map(|(key, slot)| (&**key, Laid::of(slot.record.as_ref())));

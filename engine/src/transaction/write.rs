@@ -16,7 +16,7 @@ use smallvec::{SmallVec, smallvec};
 use super::buffer::Buffer;
 use super::handle::primary_key;
 use super::key::Key;
-use super::locks::LockName;
+use super::locks::{LockName, Request};
 use super::view::View;
 use super::{Bytes, Transaction};
 use crate::base::error::{Error, Limit, Result, ValueProblem};
@@ -44,7 +44,7 @@ struct Change {
     old_bytes: u32,
     /// The row's old and new key in each index.
     entries: SmallVec<[(Option<Key>, Option<Key>); 2]>,
-    locks: SmallVec<[LockName; 2]>,
+    locks: SmallVec<[Request; 2]>,
     /// The new row's auto-increment value, or zero.
     id: u64,
 }
@@ -94,8 +94,9 @@ impl Transaction {
     ) -> Result<bool> {
         self.write(table, |view| {
             let schema = &view.table.info.schema;
-            let Some(key) = primary_key(schema, key.as_ref())? else { return Ok(None) };
-            let Some(record) = view.get(&key)? else { return Ok(None) };
+            let mut room = Vec::new();
+            let Some(key) = primary_key(schema, key.as_ref(), &mut room)? else { return Ok(None) };
+            let Some(record) = view.get(key)? else { return Ok(None) };
             let old = schema.parse(&record)?;
             let new = schema.encode_row(row.as_ref(), schema.row_number(&old).unwrap_or(0))?;
             Change::plan(view, Some(Old::of(schema, &old, record.len())), Some(new)).map(Some)
@@ -106,10 +107,11 @@ impl Transaction {
     pub fn delete(&mut self, table: &str, key: impl AsRef<[Value]>) -> Result<bool> {
         let measures = self.is_bounded();
         self.write(table, |view| {
-            let Some(key) = primary_key(&view.table.info.schema, key.as_ref())? else {
+            let mut bytes = Vec::new();
+            if primary_key(&view.table.info.schema, key.as_ref(), &mut bytes)?.is_none() {
                 return Ok(None);
-            };
-            let key = EntryKey { bytes: key.to_vec(), own_len: key.len(), exclusive: true };
+            }
+            let key = EntryKey { own_len: bytes.len(), bytes, exclusive: true };
             old_row(view, key, measures)?.map(|old| Change::plan(view, Some(old), None)).transpose()
         })
     }
@@ -145,18 +147,19 @@ impl Transaction {
         Ok(true)
     }
 
-    fn lock(&mut self, table: &str, names: &[LockName]) -> Result<()> {
+    fn lock(&mut self, table: &str, requests: &[Request]) -> Result<()> {
         let (limit, wait, held) =
             (self.options.max_row_locks, self.options.lock_wait, self.locks.len());
-        for name in names {
-            self.shared.locks.acquire(&mut self.locks, table, name.clone(), limit, wait)?;
+        for request in requests {
+            self.shared.locks.acquire(&mut self.locks, table, request, limit, wait)?;
         }
         if self.locks.len() == held {
             return Ok(());
         }
         // With the locks held, neither these keys nor the table's definition can change any more.
         self.view(table, |view| {
-            if !names.iter().any(|name| view.changed_later(name.index.into(), &name.key)) {
+            let mut names = requests.iter().map(|request| &request.name);
+            if !names.any(|name| view.changed_later(name.index.into(), &name.key)) {
                 return Ok(());
             }
             // After a failed sync, the commit that it failed for is never going to be visible.
@@ -173,14 +176,17 @@ impl Change {
         let old_bytes = old.as_ref().map_or(0, |old| old.bytes);
         let mut old = old.into_iter().flat_map(|old| old.keys);
         let new = record.as_deref().map(|new| schema.parse(new)).transpose()?;
-        let (mut entries, mut locks) = (SmallVec::new(), SmallVec::<[LockName; 2]>::new());
+        let (mut entries, mut locks) = (SmallVec::new(), SmallVec::<[Request; 2]>::new());
         for index in 0..schema.keys().len() {
             let (old_key, new_key) =
                 (old.next(), new.as_ref().map(|row| schema.entry_key(index, row)));
             let shared = |key: &Option<EntryKey>| key.as_ref().map(|key| Key::from(&key.bytes[..]));
             let (old_bytes, new_bytes) = (shared(&old_key), shared(&new_key));
             let (id, defined_at) = (table.id, table.defined_at);
-            let name = |key| LockName { table: id, defined_at, index: index as u8, key };
+            let name = |key: Key| Request {
+                is_held: (index == PRIMARY).then(|| view.has_changed(&key)),
+                name: LockName { table: id, defined_at, index: index as u8, key },
+            };
             if index == PRIMARY {
                 locks.extend(old_bytes.clone().map(name));
             }
@@ -232,7 +238,7 @@ fn old_row(view: &View<'_>, primary: EntryKey, measures: bool) -> Result<Option<
         let is_there = view.contains(PRIMARY, &primary.bytes)?;
         return Ok(is_there.then(|| Old { keys: smallvec![primary], bytes: 0 }));
     }
-    let record = view.get(&primary.bytes[..].into())?;
+    let record = view.get(&primary.bytes)?;
     record.map(|record| Ok(Old::of(schema, &schema.parse(&record)?, record.len()))).transpose()
 }
 

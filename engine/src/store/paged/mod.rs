@@ -13,6 +13,7 @@ use std::ops::ControlFlow;
 
 use directory::Directory;
 use layout::*;
+pub(crate) use read::Records;
 
 use super::{PLACEMENTS, PagedOptions, check_size};
 use crate::base::bytes::Fields;
@@ -117,6 +118,11 @@ impl PagedStore {
     /// Reads a record, with at most one forwarding hop.
     pub fn get<'a>(&self, storage: &'a Storage, id: RecordId) -> Result<Cow<'a, [u8]>> {
         read::record(storage.view(self.file)?, id)
+    }
+
+    /// A way to read many records.
+    pub(crate) fn records<'a>(&self, storage: &'a Storage) -> Result<Records<'a>> {
+        storage.view(self.file).map(Records::of)
     }
 
     /// Replaces a record. Its id stays the same.

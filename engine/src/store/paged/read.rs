@@ -22,7 +22,35 @@ pub(super) enum Annex {
 }
 
 pub(super) fn record(file: FileView<'_>, id: RecordId) -> Result<Cow<'_, [u8]>> {
-    let cell = home_cell(file, id)?;
+    record_of(file, id, home_cell(file, id)?)
+}
+
+/// Reads one record after another, and keeps the page that the last was on.
+pub(crate) struct Records<'a> {
+    file: FileView<'a>,
+    page: Option<(u32, Page<'a>)>,
+}
+
+impl<'a> Records<'a> {
+    pub(super) fn of(file: FileView<'a>) -> Self {
+        Self { file, page: None }
+    }
+
+    #[inline]
+    pub(crate) fn get(&mut self, id: RecordId) -> Result<Cow<'_, [u8]>> {
+        if self.page.as_ref().is_none_or(|(page, _)| *page != id.page) {
+            self.page = PageKind::Records.find(self.file, id.page)?.map(|bytes| (id.page, bytes));
+        }
+        let cell = self.page.as_ref().map(|(_, bytes)| cell_on(self.file, id, (&**bytes).into()));
+        let cell =
+            cell.transpose()?.flatten().ok_or_else(|| Error::not_found(Object::Record, id))?;
+        record_of(self.file, id, cell)
+    }
+}
+
+/// The record whose own slot holds `cell`.
+#[inline]
+fn record_of<'a>(file: FileView<'a>, id: RecordId, cell: Page<'a>) -> Result<Cow<'a, [u8]>> {
     match parse(file, id, &cell)? {
         Cell::Inline(record) => {
             let range = 1..1 + record.len();
@@ -91,7 +119,11 @@ fn home_cell(file: FileView<'_>, id: RecordId) -> Result<Page<'_>> {
 }
 
 fn cell_at(file: FileView<'_>, id: RecordId) -> Result<Option<Page<'_>>> {
-    let Some(page) = PageKind::Records.find_cold(file, id.page)? else { return Ok(None) };
+    PageKind::Records.find(file, id.page)?.map_or(Ok(None), |page| cell_on(file, id, page))
+}
+
+#[inline]
+fn cell_on<'a>(file: FileView<'_>, id: RecordId, page: Page<'a>) -> Result<Option<Page<'a>>> {
     let cells =
         Slotted::new(&page[CELLS_AT..]).ok_or_else(|| malformed(file, Spot::Page(id.page)))?;
     if cells.is_vacant(id.slot.into()) {

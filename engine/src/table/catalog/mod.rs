@@ -11,6 +11,7 @@ mod transfer;
 
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use aside::SetAside;
 use hashbrown::HashMap;
@@ -22,7 +23,7 @@ pub use transfer::ImportOptions;
 
 use super::entry::PRIMARY;
 use super::schema::Schema;
-use super::stored::{Table, TableId};
+use super::stored::{Table, TableId, TableInfo};
 use crate::base::damage::{Damage, DamageKind, Structure};
 use crate::base::error::{Error, Object, Result};
 use crate::tablespace::{Storage, TablespaceOptions};
@@ -85,6 +86,13 @@ impl Catalog {
     pub(crate) fn named(&self, name: &str) -> Result<&Table> {
         let id = self.id_of(name)?;
         self.tables.get(&id).ok_or_else(|| Error::Damaged(self.aside[&id].damage.clone()))
+    }
+
+    /// The table that `info` was taken from, or else whatever has its name now.
+    #[inline]
+    pub(crate) fn again(&self, info: &Arc<TableInfo>) -> Result<&Table> {
+        let same = self.tables.get(&info.id).filter(|table| Arc::ptr_eq(&table.info, info));
+        same.map_or_else(|| self.named(info.schema.name()), Ok)
     }
 
     /// The schema of any table, even one that is set aside.

@@ -135,6 +135,19 @@ impl Collation {
             _ => String::from_utf8(encoded).ok().filter(|text| self.encode(text).is_some()),
         }
     }
+
+    /// As [`decode`](Self::decode), without a copy where the bytes are UTF-8 already.
+    pub(crate) fn decode_borrowed(self, encoded: &[u8]) -> Option<Cow<'_, str>> {
+        match self {
+            Self::Latin1Bin | Self::Latin1SwedishCi if !encoded.is_ascii() => {
+                self.decode(encoded.into()).map(Cow::Owned)
+            }
+            _ => str::from_utf8(encoded)
+                .ok()
+                .filter(|it| self.encode(it).is_some())
+                .map(Cow::Borrowed),
+        }
+    }
 }
 
 impl fmt::Display for Collation {
