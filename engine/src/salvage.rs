@@ -60,7 +60,7 @@ impl Salvage {
         let remains = |description| Remains { description, changes: BTreeMap::new() };
         let mut tables = descriptions.into_iter().map(|it| (it.id, remains(it))).collect();
         let mut damage = storage.pager.damaged_sums()?;
-        let discarded_log = read_changes(&storage, &mut tables, &mut damage)?;
+        let discarded_log = read_changes(&storage, &mut tables, &mut damage);
         Ok(Self { storage, tables, damage, discarded_log })
     }
 
@@ -125,34 +125,32 @@ fn read_changes(
     storage: &Storage,
     tables: &mut BTreeMap<TableId, Remains>,
     damage: &mut Vec<Damage>,
-) -> Result<Option<DiscardedLog>> {
+) -> Option<DiscardedLog> {
     for backlog in tables.keys().map(|&id| Backlog(id)).collect::<Vec<_>>() {
-        let bytes = skip(damage, &backlog.file_name(), backlog.read(storage)).flatten();
-        bytes.map_or(Ok(None), |bytes| take_changes(tables, &bytes))?;
+        let taken = backlog.read(storage).and_then(|bytes| {
+            let malformed = || backlog.damage(DamageKind::Malformed, "").into();
+            take_changes(tables, &bytes.unwrap_or_default()).ok_or_else(malformed)
+        });
+        skip(damage, &backlog.file_name(), taken);
     }
     skip(damage, LOG_FILE, Log::open(&storage.pager, Access::ReadOnly));
     let read = Log::open(&storage.pager, Access::Salvage)
-        .and_then(|mut log| log.read(|payload| take_changes(tables, payload)));
-    Ok(skip(damage, LOG_FILE, read).flatten())
+        .and_then(|mut log| log.read(|payload| Ok(take_changes(tables, payload))));
+    skip(damage, LOG_FILE, read).flatten()
 }
 
 /// `None` if they are malformed.
-fn take_changes(tables: &mut BTreeMap<TableId, Remains>, bytes: &[u8]) -> Result<Option<()>> {
+fn take_changes(tables: &mut BTreeMap<TableId, Remains>, bytes: &[u8]) -> Option<()> {
     let schema_of = |id| Some(&*tables.get(&id)?.description.schema);
-    let Some(changes) = Redo::parse_for(bytes, schema_of) else { return Ok(None) };
-    for change in changes {
-        let Remains { description, changes } =
-            tables.get_mut(&change.table()).expect("parsing has found the table");
-        match change {
-            Redo::Put { record, .. } => {
-                let key = description.schema.entry_key(PRIMARY, &description.schema.parse(record)?);
-                changes.insert(key.bytes, Some(record.into()));
-            }
-            Redo::Delete { key, .. } => _ = changes.insert(key.into(), None),
-            Redo::Counter { last_id, .. } => description.auto_increment = last_id,
+    for change in Redo::parse_for(bytes, schema_of)? {
+        let Remains { description, changes } = tables.get_mut(&change.table())?;
+        if let Redo::Counter { last_id, .. } = change {
+            description.auto_increment = last_id;
         }
+        changes
+            .extend(change.effect(&description.schema).map(|(key, it)| (key, it.map(Vec::from))));
     }
-    Ok(Some(()))
+    Some(())
 }
 
 /// Notes why a read of `file` failed. A bad sector shows as an I/O error, so those are skipped too.

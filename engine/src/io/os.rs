@@ -76,7 +76,13 @@ impl FileSystem for OsFileSystem {
     }
 
     fn absolute(&self, path: &Path) -> PathBuf {
-        std::path::absolute(path).unwrap_or_else(|_| path.to_owned())
+        // A link or a `..` can come to mean something else. The end of the path may not exist yet.
+        let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+        let resolved = path.ancestors().find_map(|start| {
+            let rest = path.strip_prefix(start).ok()?.components();
+            Some(start.canonicalize().ok()?.components().chain(rest).collect())
+        });
+        resolved.unwrap_or(path)
     }
 }
 

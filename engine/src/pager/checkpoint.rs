@@ -223,6 +223,8 @@ impl Pager {
         let sum = self.sums.get(key);
         let page = match self.cache.frame(key).filter(|&frame| !self.cache.is_dirty(frame)) {
             Some(frame) => Ok(self.cache.bytes(frame).into()),
+            // The sum may yet be found again, and will then judge the page at home.
+            None if sum == Sum::LOST => self.image(key, Some(slot))?.read(Sum::UNKNOWN),
             None => self.image(key, Some(slot))?.read(sum),
         };
         match page {

@@ -7,7 +7,7 @@
 use std::path::PathBuf;
 
 use super::control::Control;
-use super::{CONTROL_FILE, JOURNAL_FILE, Pager};
+use super::{CONTROL_FILE, FileId, JOURNAL_FILE, Pager};
 use crate::base::error::{Error, Result};
 use crate::io::{Directory, OpenMode};
 
@@ -16,6 +16,15 @@ impl Pager {
     pub(super) fn home(&self) -> Option<PathBuf> {
         let has_outposts = self.files().any(|(_, meta)| meta.location.is_some());
         has_outposts.then(|| self.dir.absolute().to_owned())
+    }
+
+    /// The tablespaces with a location of their own, if the last checkpoint was made somewhere else
+    /// or does not say where.
+    pub(crate) fn outposts_after_move(&self) -> Vec<FileId> {
+        let has_moved = self.control.home.as_deref() != Some(self.dir.absolute());
+        let files =
+            self.sound_files().filter(|(id, ..)| has_moved && self.control.files.contains_key(id));
+        files.filter(|(_, meta, _)| meta.location.is_some()).map(|(id, ..)| id).collect()
     }
 
     /// Fails if writing would spoil a tablespace of the database that this one is a copy of.

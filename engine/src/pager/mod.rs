@@ -76,6 +76,7 @@ pub(crate) struct Pager {
     /// While the log is replayed, the cache may outgrow its limit when the disk is full. And a
     /// failed operation fails the open, so no page is copied in order to undo one.
     pub(crate) is_replaying: bool,
+    is_salvaging: bool,
 }
 
 impl Pager {

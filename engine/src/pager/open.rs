@@ -80,6 +80,9 @@ impl Pager {
 
         // The journal carries the lock because it is the one file that is never replaced.
         let journal = match has(CONTROL_FILE) {
+            true if access == Access::Salvage => {
+                dir.open(JOURNAL_FILE, OpenMode::Read).unwrap_or(None)
+            }
             true => dir.open(JOURNAL_FILE, access.mode())?,
             false => Some(dir.create_file(JOURNAL_FILE)?),
         };
@@ -157,12 +160,13 @@ impl Pager {
         };
         let phase = if access.mode() == OpenMode::Read { Phase::ReadOnly } else { Phase::Found };
         let mut pager = Self::new(dir, identity, control, journal.into(), phase, &options);
+        pager.is_salvaging = access == Access::Salvage;
         pager.load_sums()?;
-        if access == Access::Salvage {
+        if pager.is_salvaging {
             pager.sums.forget_losses();
         }
         for (&id, meta) in pager.control.files.iter().filter(|(_, meta)| meta.is_live()) {
-            let handle = Error::split_damage(pager.open_file(id, meta, access))?;
+            let handle = pager.split_damage(pager.open_file(id, meta, access))?;
             pager.files.insert(id, PagedFile::found(meta.clone(), handle.map(Arc::new)));
         }
         pager.files.commit();
@@ -173,6 +177,19 @@ impl Pager {
             options.counters.count(Event::CheckpointResumed);
         }
         Ok(pager)
+    }
+
+    /// As [`Error::split_damage`]. But a bad sector shows as an I/O error, so to salvage that is damage.
+    pub(crate) fn split_damage<T>(&self, result: Result<T>) -> Result<Result<T, Box<Damage>>> {
+        match result {
+            Err(Error::Io { path, action, source }) if self.is_salvaging => {
+                let name = path.file_name().unwrap_or_default().display().to_string();
+                let (place, detail) =
+                    (Place::new(name, Spot::Whole), format!("cannot {action}: {source}"));
+                Ok(Err(Damage::new(DamageKind::Missing, Structure::Page, place, detail).into()))
+            }
+            other => Error::split_damage(other),
+        }
     }
 
     fn open_file(&self, id: FileId, meta: &FileMeta, access: Access) -> Result<TrackedFile> {
@@ -225,6 +242,7 @@ impl Pager {
             operation: 1,
             undo: Default::default(),
             is_replaying: false,
+            is_salvaging: false,
         }
     }
 }

@@ -17,14 +17,23 @@ const MAX_AHEAD_PAGES: u64 = 1024;
 const KEPT_PAGES: u64 = 128;
 /// The preamble, and what the file system needs to add to its own structures.
 const OVERHEAD_PAGES: u64 = 4;
+/// The most that the control file takes to list an image or a chunk.
+const ENTRY_BYTES: usize = 12;
 
 #[derive(Debug, Default)]
 pub(super) struct Reserve {
     /// How much of the journal is known to have its room.
     pages: u64,
-    spare_pages: u64,
+    /// The pages of all files at the last checkpoint.
+    stored_pages: u64,
     /// Room is scarce, so none is claimed ahead until the next checkpoint.
     is_tight: bool,
+}
+
+impl Reserve {
+    fn spare_pages(&self) -> u64 {
+        (self.stored_pages / SPARE_SHARE).clamp(*SPARE_PAGES.start(), *SPARE_PAGES.end())
+    }
 }
 
 impl Pager {
@@ -37,7 +46,7 @@ impl Pager {
     /// Claims room for a checkpoint of the pages as they are, and some `spare` if asked.
     pub(crate) fn reserve(&mut self, spare: bool) -> Result<()> {
         let used = u64::from(self.journal.last_slot()) + 1;
-        let spare_pages = if spare { self.reserve.spare_pages } else { 0 };
+        let spare_pages = if spare { self.reserve.spare_pages() } else { 0 };
         let needed = used + self.cache.dirty_pages() as u64 + self.overhead_pages() + spare_pages;
         if needed <= self.reserve.pages {
             return Ok(());
@@ -68,18 +77,21 @@ impl Pager {
 
     /// Gives back what a checkpoint that has been finished did not use, and the next may not need.
     pub(super) fn renew_reserve(&mut self) -> Result<()> {
-        let pages: u64 = self.files().map(|(_, meta)| u64::from(meta.pages)).sum();
-        let spare_pages = (pages / SPARE_SHARE).clamp(*SPARE_PAGES.start(), *SPARE_PAGES.end());
+        self.reserve.stored_pages = self.files().map(|(_, meta)| u64::from(meta.pages)).sum();
         let used = u64::from(self.journal.last_slot()) + 1;
-        let kept = used + self.overhead_pages() + spare_pages + KEPT_PAGES;
-        self.reserve =
-            Reserve { pages: self.reserve.pages.clamp(used, kept), spare_pages, is_tight: false };
+        let kept = used + self.overhead_pages() + self.reserve.spare_pages() + KEPT_PAGES;
+        (self.reserve.pages, self.reserve.is_tight) = (self.reserve.pages.clamp(used, kept), false);
         self.journal.file.truncate(kept * self.identity.page_bytes as u64)
     }
 
-    /// The control file has at most a page of sums for each file.
+    /// What a checkpoint writes beside the dirty pages: chunks of sums, and a control file that lists
+    /// them and the journal, and has up to a page of sums for each file.
     fn overhead_pages(&self) -> u64 {
-        OVERHEAD_PAGES + self.files.len() as u64
+        let (dirty, page_bytes) = (self.cache.dirty_pages(), self.identity.page_bytes);
+        let all_chunks = self.sums.chunks_for(self.reserve.stored_pages as usize + dirty) + 1;
+        let chunks = self.sums.changed_chunks() + dirty.min(all_chunks);
+        let entries = self.journal.pages() + dirty + all_chunks + chunks;
+        OVERHEAD_PAGES + (chunks + self.files.len() + entries * ENTRY_BYTES / page_bytes) as u64
     }
 
     /// Runs `writes`. If they find the disk full, runs them again with all the room that can be had.

@@ -39,11 +39,17 @@ pub(super) struct Sums {
     /// The chunks that have changed since the last checkpoint.
     changed: BTreeSet<(FileId, usize)>,
     per_chunk: usize,
+    has_forgotten: bool,
 }
 
 impl Sums {
     pub(super) fn new(page_bytes: usize) -> Self {
-        Self { files: BTreeMap::new(), changed: BTreeSet::new(), per_chunk: per_chunk(page_bytes) }
+        Self {
+            files: BTreeMap::new(),
+            changed: BTreeSet::new(),
+            per_chunk: per_chunk(page_bytes),
+            has_forgotten: false,
+        }
     }
 
     pub(super) fn get(&self, key: PageKey) -> Sum {
@@ -56,6 +62,15 @@ impl Sums {
             self.first(key.file, key.page + 1)[key.page as usize] = sum;
             self.changed.insert((key.file, key.page as usize / self.per_chunk));
         }
+    }
+
+    pub(super) fn changed_chunks(&self) -> usize {
+        self.changed.len()
+    }
+
+    /// How many full chunks so many `pages` can have.
+    pub(super) fn chunks_for(&self, pages: usize) -> usize {
+        pages / self.per_chunk
     }
 
     /// Call once a checkpoint with these sums has happened.
@@ -71,7 +86,7 @@ impl Sums {
     /// Lets any sound image pass where none would.
     pub(super) fn forget_losses(&mut self) {
         let lost = self.files.values_mut().flatten().filter(|sum| **sum == Sum::LOST);
-        lost.for_each(|sum| *sum = Sum::UNKNOWN);
+        self.has_forgotten = lost.map(|sum| *sum = Sum::UNKNOWN).count() > 0;
     }
 
     fn first(&mut self, file: FileId, pages: u32) -> &mut [Sum] {
@@ -119,7 +134,7 @@ impl Pager {
         for (&file, stored) in &self.control.sums {
             let mut sums = Vec::with_capacity(self.control.files[&file].pages as usize);
             for &chunk in &stored.chunks {
-                match Error::split_damage(self.read_chunk(source.as_ref(), chunk))? {
+                match self.split_damage(self.read_chunk(source.as_ref(), chunk))? {
                     Ok(bytes) => sums.extend(decode(&bytes)),
                     Err(_) => sums.resize(sums.len() + self.sums.per_chunk, Sum::LOST),
                 }
@@ -134,8 +149,12 @@ impl Pager {
     pub(crate) fn damaged_sums(&self) -> Result<Vec<Damage>> {
         let (source, mut found) = (self.sums_file()?, Vec::new());
         for chunk in self.stored_chunks() {
-            let read = Error::split_damage(self.read_chunk(source.as_ref(), chunk))?;
+            let read = self.split_damage(self.read_chunk(source.as_ref(), chunk))?;
             found.extend(read.err().map(|damage| *damage));
+        }
+        if found.is_empty() && self.sums.has_forgotten {
+            let (place, detail) = (Place::new(SUMS_FILE, Spot::Whole), "some were lost earlier");
+            found.push(Damage::new(DamageKind::Missing, Structure::Sums, place, detail));
         }
         found.dedup();
         Ok(found)
@@ -199,7 +218,9 @@ impl Pager {
     /// It is not kept open, since only opening, checking and some checkpoints use it.
     fn sums_file(&self) -> Result<Option<TrackedFile>> {
         match self.stored_chunks().next() {
-            Some(_) => self.dir.open(SUMS_FILE, OpenMode::Read),
+            Some(_) => {
+                Ok(self.split_damage(self.dir.open(SUMS_FILE, OpenMode::Read))?.unwrap_or(None))
+            }
             None => Ok(None),
         }
     }

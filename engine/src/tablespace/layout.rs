@@ -3,7 +3,7 @@
 //! | block | bytes |
 //! |---|---|
 //! | 0 | preamble |
-//! | 1, the header | "SPCE", first file u32, first free extent u32 |
+//! | 1, the header | "SPCE", first file u32, first free extent u32, claim u64 |
 //! | a file | "FILE", next file u32, more extents u32, extent count u16, name length u16, length u64, name, extents |
 //! | more extents | "MORE", 0 u32, more extents u32, extent count u16, 0 u16, 0 u64, extents |
 //! | first of a free extent | "FREE", next free extent u32, blocks u32 |
@@ -21,6 +21,7 @@ pub(crate) const FREE_TAG: &[u8] = b"FREE";
 
 pub(crate) const FIRST_FILE_AT: usize = 4;
 pub(crate) const FIRST_FREE_AT: usize = 8;
+pub(super) const CLAIM_AT: usize = 12;
 /// In a file's block and a free extent's alike.
 pub(crate) const NEXT_AT: usize = 4;
 pub(crate) const FREE_BLOCKS_AT: usize = 8;

@@ -13,7 +13,7 @@ use crate::base::bytes::Fields;
 use crate::base::chain::Walk;
 use crate::base::damage::{Damage, DamageKind, Place, Spot, Structure};
 use crate::base::error::{Error, Limit, Object, Result};
-use crate::pager::{FileId, Page, PageKey, Role};
+use crate::pager::{FileId, Format, Page, PageKey, Role};
 
 /// Follows a tablespace's name in the name of its file.
 pub(crate) const SPACE_SUFFIX: &str = ".space";
@@ -110,6 +110,18 @@ impl Storage {
         self.spaces.iter().map(describe).collect()
     }
 
+    /// A directory that has moved may be a copy. By changing the header of each tablespace that they
+    /// could share, it makes the whole of it stale to the other, and not just the pages that it writes.
+    pub(super) fn claim_outposts(&mut self) -> Result<()> {
+        for file in self.pager.outposts_after_move() {
+            if !self.damaged.contains_key(&file) {
+                let claim = self.pager.dir().fs.unique_id().max(1);
+                self.pager.page_mut(PageKey { file, page: HEADER_BLOCK })?.set_u64(CLAIM_AT, claim);
+            }
+        }
+        Ok(())
+    }
+
     pub(crate) fn has_tablespace(&self, name: &str) -> bool {
         self.spaces.contains_key(name)
     }
@@ -137,6 +149,11 @@ impl Storage {
         self.spaces.insert(self.space_name(file).into(), space);
         let header = self.linked(file, Structure::Header, 0, HEADER_BLOCK, HEADER_TAG)?;
         let (first_file, first_free) = (header.u32_at(FIRST_FILE_AT), header.u32_at(FIRST_FREE_AT));
+        // Format 1 makes no claim, so another copy of the directory has.
+        if self.pager.format() == Format::One && header.u64_at(CLAIM_AT) != 0 {
+            let place = Place::new(&*self.pager.meta(file).name, Spot::Page(HEADER_BLOCK));
+            return Err(Damage::stale(Structure::Header, place).into());
+        }
         let mut claims = Vec::new();
 
         let (mut from, mut block) = (HEADER_BLOCK, first_file);

@@ -108,7 +108,8 @@ impl Storage {
                     storage.names.insert((None, name), Target { file, inode: None })
                 }
                 Role::Tablespace => {
-                    let damage = Error::split_damage(storage.load_space(file))?.err();
+                    let loaded = storage.load_space(file);
+                    let damage = storage.pager.split_damage(loaded)?.err();
                     storage.damaged.extend(damage.map(|damage| (file, damage)));
                 }
             }
@@ -181,6 +182,7 @@ impl Storage {
         self.atomically(|storage| {
             let value = steps(storage)?;
             storage.require_not_doomed()?;
+            storage.claim_outposts()?;
             storage.pager.checkpoint()?;
             Ok(value)
         })

@@ -11,7 +11,7 @@ use super::log::{DiscardedLog, Log};
 use super::redo::Redo;
 use super::state::State;
 use crate::base::counters::Event;
-use crate::base::damage::{Damage, DamageKind, Place, Spot, Structure};
+use crate::base::damage::{Damage, DamageKind};
 use crate::base::error::{Error, Result};
 use crate::io::Directory;
 use crate::pager::LOG_FILE;
@@ -84,8 +84,7 @@ impl State {
         let mut replay = Replay { storage, catalog, has_begun: false };
         let discarded = log.read(|payload| replay.commit(payload))?;
         // A table has changes in the log or in a backlog, never both. The log's are known to fit.
-        let open: Vec<TableId> = replay.catalog.user_tables().map(|table| table.info.id).collect();
-        open.into_iter().try_for_each(|table| replay.backlog(table))?;
+        replay.backlogs()?;
         storage.pager.is_replaying = false;
         for table in catalog.user_tables() {
             let highest = blame(table.info.id, table.highest_row_number(storage))?;
@@ -116,14 +115,29 @@ impl Replay<'_> {
         Ok(Some(()))
     }
 
-    fn backlog(&mut self, table: TableId) -> Result<(), Setback> {
-        let backlog = Backlog(table);
-        let Some(bytes) = blame(table, backlog.read(self.storage))? else { return Ok(()) };
-        let changes =
-            Redo::parse_for(&bytes, |id| self.catalog.user_schema(id).filter(|_| id == table));
-        let malformed = || backlog_damage(table, DamageKind::Malformed, "");
-        self.apply(changes.ok_or_else(malformed)?, true)?;
-        Ok(backlog.remove(self.storage)?)
+    /// The order of their commits is lost, and one table's deletes may have made room for another's
+    /// rows. So every row that they change goes first, and then those that are left come back.
+    fn backlogs(&mut self) -> Result<(), Setback> {
+        let mut backlogs = Vec::new();
+        for info in self.catalog.user_tables().map(|table| &table.info) {
+            let bytes = blame(info.id, Backlog(info.id).read(self.storage))?;
+            backlogs.extend(bytes.map(|bytes| (info.id, info.schema.clone(), bytes)));
+        }
+        let mut rows = BTreeMap::new();
+        for (table, schema, bytes) in &backlogs {
+            let changes = Redo::parse_for(bytes, |id| (id == *table).then_some(&**schema));
+            let changes =
+                changes.ok_or_else(|| backlog_damage(*table, DamageKind::Malformed, ""))?;
+            let effects = changes.into_iter().filter_map(|change| change.effect(schema));
+            rows.extend(effects.map(|(key, record)| ((*table, key), record)));
+        }
+        let deletes = rows.keys().map(|(table, key)| Redo::Delete { table: *table, key });
+        let puts =
+            rows.iter().filter_map(|(&(table, _), &it)| Some(Redo::Put { table, record: it? }));
+        if !backlogs.is_empty() {
+            self.apply(deletes.chain(puts).collect(), true)?;
+        }
+        Ok(backlogs.iter().try_for_each(|&(table, ..)| Backlog(table).remove(self.storage))?)
     }
 
     fn apply(&mut self, changes: Vec<Redo<'_>>, may_not_fit: bool) -> Result<(), Setback> {
@@ -162,6 +176,5 @@ fn blame<T>(table: TableId, result: Result<T>) -> Result<T, Setback> {
 }
 
 fn backlog_damage(table: TableId, kind: DamageKind, detail: &str) -> Setback {
-    let place = Place::new(Backlog(table).file_name(), Spot::Whole);
-    Setback::Table(table, Damage::new(kind, Structure::Log, place, detail).into())
+    Setback::Table(table, Backlog(table).damage(kind, detail).into())
 }

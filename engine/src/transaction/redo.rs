@@ -4,6 +4,7 @@
 //! that is deleted; 3, an auto-increment counter as a varint. Records and keys follow their length.
 
 use crate::base::bytes::{Append, Reader};
+use crate::table::entry::PRIMARY;
 use crate::table::schema::Schema;
 use crate::table::stored::TableId;
 
@@ -19,6 +20,18 @@ impl<'a> Redo<'a> {
         let (Self::Put { table, .. } | Self::Delete { table, .. } | Self::Counter { table, .. }) =
             self;
         table
+    }
+
+    /// The key of the row that it changes in a table of `schema`, and the record that it leaves there.
+    pub(crate) fn effect(self, schema: &Schema) -> Option<(Vec<u8>, Option<&'a [u8]>)> {
+        match self {
+            Self::Put { record, .. } => Some((
+                schema.entry_key(PRIMARY, &schema.layout().parse(record)?).bytes,
+                Some(record),
+            )),
+            Self::Delete { key, .. } => Some((key.into(), None)),
+            Self::Counter { .. } => None,
+        }
     }
 
     pub(super) fn append_to(self, out: &mut Vec<u8>) {

@@ -3,11 +3,12 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use shakedb::{Database, Error, Result, Scan, Value};
+use shakedb::tablespace::TablespaceOptions;
+use shakedb::{Database, Error, Result, Scan, Value, values};
 
 use crate::disk::{Disk, Image, check};
-use crate::samples::{CLOSED, JOURNALED, LOGGED, put, row, table};
-use crate::stored::{JOURNAL, PAGE_BYTES};
+use crate::samples::{CLOSED, JOURNALED, LOGGED, empty, mid_checkpoint, put, row, table};
+use crate::stored::{JOURNAL, PAGE_BYTES, SUMS};
 
 pub(crate) const TABLES: [&str; 3] = ["paged", "heap", "inner"];
 const FILES: [(&str, &str); 5] = [
@@ -128,4 +129,36 @@ fn a_bad_image_in_the_journal_costs_only_its_page() {
         spared += read.iter().filter(|read| read.is_err()).count();
     }
     assert!(spared > 3);
+}
+
+#[test]
+fn tables_that_come_back_fit_where_one_made_room_for_the_other() {
+    let ((disk, db), path) = (empty(), Path::new("db").join("fixed.space"));
+    db.create_tablespace("fixed", &TablespaceOptions::default().size_bytes(64 << 10)).unwrap();
+    ["a", "b"].iter().for_each(|name| db.create_table(table(name).tablespace("fixed")).unwrap());
+    put(&db, "b", (0..80).map(|id| row(id, 5, 400)));
+    db.checkpoint().unwrap();
+    let mut transaction = db.begin();
+    (1..=80).for_each(|id| assert!(transaction.delete("b", values![id]).unwrap()));
+    transaction.commit().unwrap();
+    put(&db, "a", (0..80).map(|id| row(id, 5, 400)));
+
+    let mut image = disk.image();
+    let (away, (disk, db)) = (image.remove(&path).unwrap(), open(&image));
+    db.close().unwrap();
+    let (_, db) = open(&disk.image().into_iter().chain([(path, away)]).collect());
+    assert_eq!(["a", "b"].map(|name| rows(&db, name).unwrap().len()), [80, 0]);
+}
+
+#[test]
+fn a_checkpoint_is_finished_while_the_sums_are_away() {
+    let ((disk, db), path) = (empty(), Path::new("db").join(SUMS));
+    db.create_table(table("own")).unwrap();
+    put(&db, "own", (0..300).map(|id| row(id, 5, 400)));
+    db.checkpoint().unwrap();
+    put(&db, "own", [row(3, 5, 401)]);
+    let mut image = mid_checkpoint(&disk, &db);
+    let (away, (disk, _)) = (image.remove(&path).unwrap(), open(&image));
+    let (_, back) = open(&disk.image().into_iter().chain([(path, away)]).collect());
+    assert_eq!(rows(&back, "own").unwrap(), rows(&db, "own").unwrap());
 }

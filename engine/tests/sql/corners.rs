@@ -114,9 +114,10 @@ fn salvage_writes_a_dump_that_loads_and_says_what_it_lacks() {
     flip(&dir.path().join("db/bad.data"), |data| data.windows(5).position(|it| it == b"row 2"));
     let shown = shell(
         &dir,
-        "rm db/bad.index; shakedb dump --salvage db > rows.sql; echo \"exit $?\"; shakedb sql copy rows.sql
+        "chmod 0 db/bad.index; shakedb dump --salvage db > rows.sql; echo \"exit $?\"; shakedb sql copy rows.sql
         q copy 'insert into bad(body) values (null); select id from bad; select * from good'
-        shakedb dump --salvage db good >/dev/null; echo \"exit $?\"; shakedb inspect db | grep -c damaged",
+        shakedb dump --salvage db good >/dev/null; echo \"exit $?\"
+        rm -f db/bad.index; shakedb inspect db | grep -c damaged",
     );
     let said = "table bad: skipped bad.data page 4: checksum mismatch in a page\n\
         table bad: salvaged 2 rows\n";

@@ -62,3 +62,25 @@ fn a_copy_that_has_its_own_tablespace_takes_writes() {
         .and_then(|()| write_to(root.path().join("db"), 1))
         .unwrap();
 }
+
+#[test]
+fn the_original_is_found_although_the_way_to_it_has_gone() {
+    let root = with_tablespace_at(|root| root.join("s"));
+    let path = |name| root.path().join(name);
+    fs::create_dir(path("work")).unwrap();
+    insert(&Database::open(path("work/../db")).unwrap(), "t", 1).unwrap();
+    fs::remove_dir(path("work")).unwrap();
+    copy(&path("db"), &path("copy"));
+    assert!(matches!(write_to(path("copy"), 2), Err(Error::Foreign { .. })));
+}
+
+#[test]
+fn of_two_that_have_both_moved_the_first_to_write_has_the_whole_tablespace() {
+    let root = with_tablespace_at(|root| root.join("s"));
+    let path = |name| root.path().join(name);
+    copy(&path("db"), &path("copy"));
+    fs::rename(path("db"), path("moved")).unwrap();
+    Database::open_with(path("moved"), options()).unwrap().checkpoint().unwrap();
+    assert!(matches!(write_to(path("copy"), 1), Err(Error::Damaged(_))));
+    write_to(path("moved"), 1).unwrap();
+}

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use shakedb::io::{File, FileSystem, OpenMode};
-use shakedb::{Database, Error, Options};
+use shakedb::{Database, Error, Options, values};
 use tempfile::tempdir;
 
 use crate::scratch::*;
@@ -164,4 +164,24 @@ fn a_log_of_any_length_leaves_room_for_its_checkpoint() {
         assert_eq!(rows(&db, "t").len(), id);
         db.drop_table("t").and_then(|()| db.close()).unwrap();
     }
+}
+
+#[test]
+fn changes_all_over_a_large_table_leave_room_for_their_sums() {
+    let (dir, wide) = (tempdir().unwrap(), |id: usize, byte: u8| values![id, "", vec![byte; 400]]);
+    let db = Database::open_with(&dir, options().page_bytes(512)).unwrap();
+    db.create_table(table("t", stored_kinds()[0])).unwrap();
+    let mut transaction = db.begin();
+    (0..40_000).for_each(|id| _ = transaction.insert("t", wide(id, 0)).unwrap());
+    transaction.commit().and_then(|()| db.close()).unwrap();
+
+    let used =
+        contents(dir.path()).into_values().map(|file| (file.len() as u64).div_ceil(BLOCK_BYTES));
+    let db = Database::open_with(&dir, on_small_disk(dir.path(), used.sum::<u64>() + 90, 64 << 20))
+        .unwrap();
+    for id in (0..1000).map(|step| step * 1031 % 40_000) {
+        let mut transaction = db.begin();
+        transaction.put("t", wide(id, 1)).and_then(|_| transaction.commit()).unwrap();
+    }
+    db.drop_table("t").unwrap();
 }

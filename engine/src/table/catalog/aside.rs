@@ -6,7 +6,7 @@
 
 use super::Catalog;
 use super::system::{CATALOG_SPACE, Description};
-use crate::base::damage::Damage;
+use crate::base::damage::{Damage, DamageKind, Place, Spot, Structure};
 use crate::base::error::{Error, Result};
 use crate::table::stored::TableId;
 use crate::tablespace::Storage;
@@ -54,6 +54,10 @@ pub(crate) struct Backlog(pub(crate) TableId);
 impl Backlog {
     pub(crate) fn file_name(self) -> String {
         format!("{}.backlog", self.0.0)
+    }
+
+    pub(crate) fn damage(self, kind: DamageKind, detail: &str) -> Damage {
+        Damage::new(kind, Structure::Log, Place::new(self.file_name(), Spot::Whole), detail)
     }
 
     /// `None` if there is no backlog.
