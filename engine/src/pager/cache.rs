@@ -166,19 +166,12 @@ impl Cache {
         // Hash order would make eviction, and so the order of writes, differ from run to run.
         arrivals.sort_unstable_by_key(|&(key, _)| key);
         for (key, bytes) in arrivals {
-            self.insert(key, &bytes);
+            self.insert(key, Some(bytes));
         }
     }
 
-    /// Adds a clean page that is not yet cached.
-    pub(super) fn insert(&mut self, key: PageKey, bytes: &[u8]) -> Frame {
-        let frame = self.insert_unfilled(key);
-        self.bytes_mut(frame).copy_from_slice(bytes);
-        frame
-    }
-
-    /// Likewise, with whatever bytes the frame had.
-    pub(super) fn insert_unfilled(&mut self, key: PageKey) -> Frame {
+    /// Adds a clean page that is not yet cached. Without `bytes`, it may hold anything.
+    pub(super) fn insert(&mut self, key: PageKey, bytes: Option<Box<[u8]>>) -> Frame {
         let tenant = Tenant { key, dirty: false, saved_by: 0, turn: self.clock.len() as u32 };
         let frame = self.free.pop().unwrap_or_else(|| Frame::new(self.tenants.len()));
         if frame.number() < self.tenants.len() {
@@ -188,6 +181,7 @@ impl Cache {
             self.tenants.push(tenant);
             self.referenced.push(true.into());
         }
+        self.slab.fill(frame.number(), bytes);
         self.clock.push(frame);
         let table = self.tables.entry(key.file).or_default();
         table.resize(table.len().max(key.page as usize + 1), None);
@@ -199,6 +193,7 @@ impl Cache {
         let link = self.tables.get_mut(&key.file).and_then(|it| it.get_mut(key.page as usize));
         let Some(frame) = link.and_then(Option::take) else { return };
         self.set_dirty(frame, false);
+        self.slab.vacate(frame.number());
         self.free.push(frame);
         let turn = self.tenants[frame.number()].turn;
         self.clock.swap_remove(turn as usize);

@@ -120,14 +120,14 @@ impl Pager {
 
     #[inline]
     pub(crate) fn page_mut(&mut self, key: PageKey) -> Result<&mut [u8]> {
-        self.change(key, |pager| pager.load(key).map(|bytes| pager.cache.insert(key, &bytes)))
+        self.change(key, |pager| pager.load(key).map(|bytes| pager.cache.insert(key, Some(bytes))))
     }
 
     /// Zeroes a page without reading it. Every page starts its life here.
     pub(crate) fn blank_page(&mut self, key: PageKey) -> Result<&mut [u8]> {
         let page = self.change(key, |pager| {
             pager.handle(key.file)?;
-            Ok(pager.cache.insert_unfilled(key))
+            Ok(pager.cache.insert(key, None))
         })?;
         page.fill(0);
         Ok(page)

@@ -53,7 +53,7 @@ impl Pager {
             self.journal.roll_back(key);
             self.sums.set(key, before.sum);
             if let Some(image) = before.image {
-                let frame = self.cache.insert(key, &image);
+                let frame = self.cache.insert(key, Some(image));
                 self.cache.set_dirty(frame, true);
             }
         }

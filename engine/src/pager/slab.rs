@@ -1,7 +1,7 @@
-//! The memory of the cache's frames, numbered from zero. It grows a frame at a time, and never shrinks.
+//! The memory of the cache's frames, numbered from zero.
 //!
-//! The first frames are allocated one by one, so a small database takes little. The rest lie in large
-//! mappings, for which the system is asked to use huge pages: a read of a large cache otherwise spends
+//! The first frames have memory of their own while they are in use, so a small database takes little. The
+//! rest lie in large mappings, which are kept, and for which the system is asked to use huge pages: a read of a large cache otherwise spends
 //! much of its time in translating addresses.
 
 use std::alloc::{Layout, handle_alloc_error};
@@ -34,11 +34,26 @@ impl Slab {
     /// Adds a frame.
     pub(super) fn grow(&mut self) {
         if self.frames * self.page_bytes < LOOSE_BYTES {
-            self.loose.push(vec![0; self.page_bytes].into());
+            self.loose.push(Box::default());
         } else if self.locate(self.frames).0 == self.mappings.len() {
             self.mappings.push(map((self.page_bytes + GAP_BYTES) << self.mapping_bits));
         }
         self.frames += 1;
+    }
+
+    /// Takes a frame into use, with these `bytes` or with any.
+    pub(super) fn fill(&mut self, frame: usize, bytes: Option<Box<[u8]>>) {
+        match (self.loose.get_mut(frame), bytes) {
+            (Some(loose), bytes) => {
+                *loose = bytes.unwrap_or_else(|| vec![0; self.page_bytes].into())
+            }
+            (None, Some(bytes)) => self.get_mut(frame).copy_from_slice(&bytes),
+            (None, None) => {}
+        }
+    }
+
+    pub(super) fn vacate(&mut self, frame: usize) {
+        self.loose.get_mut(frame).map(std::mem::take);
     }
 
     #[inline]
