@@ -43,8 +43,16 @@ impl<'a> Reader<'a> {
         self.array().map(u64::from_le_bytes)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn varint(&mut self) -> Option<u64> {
+        // Nearly all have one byte or two.
+        match *self.0 {
+            [low @ ..0x80, ..] => return self.take(1).map(|_| low.into()),
+            [low, high @ ..0x80, ..] => {
+                return self.take(2).map(|_| u64::from(high) << 7 | u64::from(low & 0x7f));
+            }
+            _ => {}
+        }
         let mut value = 0;
         for shift in (0..u64::BITS).step_by(7) {
             let byte = self.u8()?;
@@ -69,6 +77,7 @@ impl<'a> Reader<'a> {
 }
 
 /// How many bytes `value` takes as a varint.
+#[inline]
 pub(crate) fn varint_len(value: u64) -> usize {
     (value | 1).ilog2() as usize / 7 + 1
 }
@@ -181,6 +190,13 @@ pub(crate) fn compare(left: &[u8], right: &[u8]) -> Ordering {
     }
 }
 
+/// The first eight bytes of a key, filled up with zeros. Keys whose words differ are in their order.
+#[inline]
+pub(crate) fn leading_word(key: &[u8]) -> u64 {
+    let padded = || std::array::from_fn(|at| key.get(at).copied().unwrap_or(0));
+    u64::from_be_bytes(key.first_chunk().copied().unwrap_or_else(padded))
+}
+
 /// Asks memory for all of a page or record at once, where reading it would wait for one cache line
 /// after another. Past 4 KiB that would cost more than it saves.
 #[inline]
@@ -195,8 +211,27 @@ pub(crate) fn warm(bytes: &[u8]) {
 
 /// CRC-32C of `place` and then `bytes`, so that sound bytes in the wrong place fail it too.
 pub(crate) fn checksum(place: [u64; 3], bytes: &[u8]) -> u32 {
-    let mut digest = crc_fast::Digest::new(crc_fast::CrcAlgorithm::Crc32Iscsi);
-    digest.update(place.map(u64::to_le_bytes).as_flattened());
-    digest.update(bytes);
-    digest.finalize() as u32
+    Checksum::at(place).of(bytes)
+}
+
+/// A [`checksum`] of bytes that come in pieces.
+pub(crate) struct Checksum(crc_fast::Digest);
+
+impl Checksum {
+    #[inline]
+    pub(crate) fn at(place: [u64; 3]) -> Self {
+        let mut digest = crc_fast::Digest::new(crc_fast::CrcAlgorithm::Crc32Iscsi);
+        digest.update(place.map(u64::to_le_bytes).as_flattened());
+        Self(digest)
+    }
+
+    pub(crate) fn add(&mut self, piece: &[u8]) {
+        self.0.update(piece);
+    }
+
+    #[inline]
+    pub(crate) fn of(mut self, last_piece: &[u8]) -> u32 {
+        self.0.update(last_piece);
+        self.0.finalize() as u32
+    }
 }

@@ -92,9 +92,13 @@ impl Cache {
         (self.capacity / 8).clamp(4, 256)
     }
 
-    #[inline]
+    pub(super) fn arrival(&self, key: PageKey) -> Option<&[u8]> {
+        self.arrivals.get(&key)
+    }
+
+    #[inline(always)]
     pub(super) fn get(&self, key: PageKey) -> Option<&[u8]> {
-        let Some(frame) = self.frame(key) else { return self.arrivals.get(&key) };
+        let frame = self.frame(key)?;
         // Testing first keeps readers on different cores from fighting over a hot page's line.
         let referenced = &self.referenced[frame.number()];
         if !referenced.load(Relaxed) {

@@ -98,13 +98,24 @@ impl Pager {
     }
 
     /// The bytes of a page that callers may use.
+    #[inline]
     pub(crate) fn payload_bytes(&self) -> usize {
         self.identity.page_bytes - TRAILER_BYTES
     }
 
     #[inline]
     pub(crate) fn page(&self, key: PageKey) -> Result<Page<'_>> {
-        Ok(payload(match self.cache.get(key) {
+        self.cached_page(key).map_or_else(|| self.missing_page(key), |page| Ok(page.into()))
+    }
+
+    #[inline(always)]
+    pub(crate) fn cached_page(&self, key: PageKey) -> Option<&[u8]> {
+        self.cache.get(key)?.split_last_chunk::<TRAILER_BYTES>().map(|(payload, _)| payload)
+    }
+
+    #[cold]
+    fn missing_page(&self, key: PageKey) -> Result<Page<'_>> {
+        Ok(payload(match self.cache.arrival(key) {
             Some(page) => Cow::Borrowed(page),
             None => self.cache.offer(key, self.load(key)?),
         }))

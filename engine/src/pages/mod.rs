@@ -5,7 +5,6 @@ pub(crate) mod overflow;
 pub(crate) mod pool;
 pub(crate) mod slotted;
 
-use crate::base::bytes::warm;
 use crate::base::damage::{DamageKind, Spot, Structure};
 use crate::base::error::Result;
 use crate::pager::Page;
@@ -28,9 +27,6 @@ pub(crate) const NEXT_AT: usize = 4;
 /// Where free and directory pages keep the link back.
 pub(crate) const PREVIOUS_AT: usize = 8;
 
-/// A file of up to this size is taken to stay in the processor's caches.
-const WARM_FILE_BYTES: u64 = 1 << 20;
-
 impl PageKind {
     pub(crate) fn of(page: &[u8]) -> Option<Self> {
         use PageKind::*;
@@ -51,19 +47,12 @@ impl PageKind {
     }
 
     /// The page, if the file has it and it is of this kind.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn find(self, file: FileView<'_>, page: u32) -> Result<Option<Page<'_>>> {
-        let bytes = file.has_page(page).then(|| file.page(page)).transpose()?;
-        Ok(bytes.filter(|bytes| bytes[0] == self as u8))
-    }
-
-    /// As [`find`](Self::find), for one of the pages that make up most of a file.
-    #[inline]
-    pub(crate) fn find_cold(self, file: FileView<'_>, page: u32) -> Result<Option<Page<'_>>> {
-        let bytes = file.has_page(page).then(|| file.page(page)).transpose()?;
-        let is_large = file.len_bytes() > WARM_FILE_BYTES;
-        bytes.iter().filter(|_| is_large).for_each(|bytes| warm(bytes));
-        Ok(bytes.filter(|bytes| bytes[0] == self as u8))
+        if !file.has_page(page) {
+            return Ok(None);
+        }
+        Ok(Some(file.page(page)?).filter(|bytes| bytes[0] == self as u8))
     }
 
     /// Follows a link on page `from` to a page that must be of this kind.

@@ -7,7 +7,7 @@
 
 use std::ops::Range;
 
-use crate::base::bytes::Fields;
+use crate::base::bytes::{Fields, warm};
 
 pub(crate) const SLOT_BYTES: usize = 4;
 pub(crate) const FOOTER_BYTES: usize = 4;
@@ -44,9 +44,12 @@ impl<B: AsRef<[u8]>> Slotted<B> {
         self.bytes().get(self.range(slot)?)
     }
 
+    /// The cells, for looking at many of them.
     #[inline]
-    pub(crate) fn borrowed(&self) -> Slotted<&[u8]> {
-        Slotted(self.bytes())
+    pub(crate) fn cells(&self) -> Cells<'_> {
+        let (bytes, slots) = self.bytes().split_at(self.slots_start());
+        let slots = slots[..slots.len() - FOOTER_BYTES].as_chunks().0;
+        Cells { bytes: &bytes[..self.free_offset()], slots }
     }
 
     pub(crate) fn to_owned(&self) -> Slotted<Vec<u8>> {
@@ -88,6 +91,7 @@ impl<B: AsRef<[u8]>> Slotted<B> {
         self.bytes().len() - FOOTER_BYTES - SLOT_BYTES * (slot + 1)
     }
 
+    #[inline]
     fn slots_start(&self) -> usize {
         self.bytes().len() - FOOTER_BYTES - SLOT_BYTES * self.count()
     }
@@ -96,6 +100,30 @@ impl<B: AsRef<[u8]>> Slotted<B> {
     fn slot(&self, slot: usize) -> (u16, u16) {
         let both = self.bytes().u32_at(self.slot_at(slot));
         (both as u16, (both >> 16) as u16)
+    }
+}
+
+/// A slotted area whose footer has been read.
+#[derive(Clone, Copy)]
+pub(crate) struct Cells<'a> {
+    bytes: &'a [u8],
+    /// The last slot comes first.
+    slots: &'a [[u8; SLOT_BYTES]],
+}
+
+impl<'a> Cells<'a> {
+    /// As [`Slotted::get`].
+    #[inline(always)]
+    pub(crate) fn get(self, slot: usize) -> Option<&'a [u8]> {
+        let both = u32::from_le_bytes(*self.slots.get(self.slots.len().wrapping_sub(slot + 1))?);
+        let (offset, len) = ((both & 0xffff) as usize, (both >> 16) as usize);
+        self.bytes.get(offset..offset + len)
+    }
+
+    /// Asks memory for all slots at once.
+    #[inline]
+    pub(crate) fn warm_slots(self) {
+        warm(self.slots.as_flattened());
     }
 }
 

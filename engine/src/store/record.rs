@@ -64,6 +64,8 @@ pub struct RecordLayout {
     positions: Box<[Position]>,
     /// The null bits that must be set.
     required: Box<[u8]>,
+    /// Those in their last byte that belong to no field.
+    spare_bits: u8,
     /// The size of the null bits and fixed fields.
     head_bytes: usize,
     pairs: usize,
@@ -87,8 +89,9 @@ impl RecordLayout {
                 pairs += 1;
             }
         }
+        let spare_bits = !(u8::MAX >> (required.len() * 8 - fields.len()));
         let (fields, positions) = (fields.into(), positions.into());
-        Ok(Self { schema_id, fields, positions, required, head_bytes, pairs })
+        Ok(Self { schema_id, fields, positions, required, spare_bits, head_bytes, pairs })
     }
 
     /// Refuses records in which any of these fields is NULL. The bytes of the others are the same.
@@ -152,17 +155,17 @@ impl RecordLayout {
             && record.len() <= MAX_RECORD_BYTES
             && end <= body.len()
             && wide == self.needs_wide_pairs(body.len() - end)
-            && (self.fields.len()..self.null_bytes() * 8).all(|spare| !bit(body, spare));
+            && body[..self.null_bytes()].last().is_none_or(|last| last & self.spare_bits == 0);
         if !sound {
             return None;
         }
         let record = Record { layout: self, body, wide };
-        for (number, position) in self.positions.iter().enumerate() {
+        for (number, (position, field)) in self.positions.iter().zip(&self.fields).enumerate() {
             let bytes = match *position {
                 Position::Fixed(ref bytes) => &body[bytes.clone()],
                 Position::Pair(pair) => {
                     let (offset, len) = record.pair(pair);
-                    if offset != end || !self.fields[number].admits(len) {
+                    if offset != end || !field.admits(len) {
                         return None;
                     }
                     let bytes = body[offset..].get(..len)?;
@@ -279,15 +282,15 @@ impl<'r> Record<'_, 'r> {
         self.body
     }
 
-    #[inline]
+    #[inline(always)]
     fn pair(&self, pair: usize) -> (usize, usize) {
         let pairs = &self.body[self.layout.head_bytes..];
         if self.wide {
-            let at = pair * WIDE_PAIR;
-            (pairs.u32_at(at) as usize, pairs.u32_at(at + 4) as usize)
+            let both = u64::from_le_bytes(pairs.as_chunks::<WIDE_PAIR>().0[pair]);
+            (both as u32 as usize, (both >> 32) as usize)
         } else {
-            let at = pair * NARROW_PAIR;
-            (pairs.u16_at(at).into(), pairs.u16_at(at + 2).into())
+            let both = u32::from_le_bytes(pairs.as_chunks::<NARROW_PAIR>().0[pair]);
+            (both as u16 as usize, (both >> 16) as usize)
         }
     }
 }

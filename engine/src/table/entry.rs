@@ -26,7 +26,14 @@ pub(crate) struct EntryKey {
     pub(crate) exclusive: bool,
 }
 
+/// A key, and how many of its bytes are the index's own columns.
+pub(crate) type KeyParts<'a> = (&'a [u8], usize);
+
 impl EntryKey {
+    pub(crate) fn parts(&self) -> KeyParts<'_> {
+        (&self.bytes, self.own_len)
+    }
+
     pub(crate) fn own(&self) -> &[u8] {
         &self.bytes[..self.own_len]
     }
@@ -37,6 +44,7 @@ impl Schema {
         self.definition().name()
     }
 
+    #[inline]
     pub(crate) fn parse<'r>(&self, record: &'r [u8]) -> Result<Record<'_, 'r>> {
         self.layout()
             .parse(record)
@@ -85,6 +93,7 @@ impl Schema {
     }
 
     /// The row that an entry's value points to, and its restore info.
+    #[inline]
     pub(crate) fn split_value<'v>(&self, value: &'v [u8]) -> Result<(RowId, &'v [u8])> {
         RowId::split(value).ok_or_else(|| self.damage(DamageKind::Malformed, Structure::Index))
     }

@@ -5,7 +5,7 @@ use std::ops::{Bound, ControlFlow};
 use std::sync::Arc;
 
 use super::IndexKind;
-use super::entry::{EntryKey, PRIMARY};
+use super::entry::{EntryKey, KeyParts, PRIMARY};
 use super::schema::Schema;
 use crate::base::damage::{DamageKind, Structure};
 use crate::base::error::{Error, Result};
@@ -77,20 +77,20 @@ impl Index {
     pub(super) fn insert(
         &mut self,
         storage: &mut Storage,
-        key: &EntryKey,
+        (key, own_len): KeyParts<'_>,
         value: &[u8],
     ) -> Result<()> {
         match self {
-            Self::Stored(tree) => tree.insert(storage, &key.bytes, value)?,
-            Self::Memory(index) => index.insert(&key.bytes, key.own_len, value),
+            Self::Stored(tree) => tree.insert(storage, key, value)?,
+            Self::Memory(index) => index.insert(key, own_len, value),
         }
         Ok(())
     }
 
-    fn remove(&mut self, storage: &mut Storage, key: &EntryKey) -> Result<bool> {
+    fn remove(&mut self, storage: &mut Storage, (key, own_len): KeyParts<'_>) -> Result<bool> {
         match self {
-            Self::Stored(tree) => tree.remove(storage, &key.bytes),
-            Self::Memory(index) => Ok(index.remove(&key.bytes, key.own_len)),
+            Self::Stored(tree) => tree.remove(storage, key),
+            Self::Memory(index) => Ok(index.remove(key, own_len)),
         }
     }
 
@@ -222,23 +222,26 @@ impl Table {
             (Some(row), None) => store.delete(storage, row).map(|()| None)?,
             (None, None) => None,
         };
+        let (old_entry, new_entry) =
+            (old_record.as_ref().zip(old_row), new_record.as_ref().zip(new_row));
+        let mismatch = || schema.damage(DamageKind::IndexMismatch, Structure::Index);
         for (number, index) in self.indexes.iter_mut().enumerate() {
-            let entry = |(record, row)| {
-                (schema.entry_key(number, record), schema.entry_value(number, record, row))
-            };
-            let (old, new) = (
-                old_record.as_ref().zip(old_row).map(entry),
-                new_record.as_ref().zip(new_row).map(entry),
-            );
-            if old == new {
-                continue;
+            let value = |(record, row)| schema.entry_value(number, record, row);
+            let key_of =
+                |(record, _)| (number != PRIMARY).then(|| schema.entry_key(number, record));
+            let (old_key, new_key) = (old_entry.and_then(key_of), new_entry.and_then(key_of));
+            let moves = old_entry.is_some() != new_entry.is_some() || old_key != new_key;
+            let [old_key, new_key] = [&old_key, &new_key]
+                .map(|it| it.as_ref().map_or((key, key.len()), EntryKey::parts));
+            if moves && old_entry.is_some() && !index.remove(storage, old_key)? {
+                return Err(mismatch());
             }
-            if let Some((key, _)) = old.filter(|old| new.as_ref().is_none_or(|new| new.0 != old.0))
-                && !index.remove(storage, &key)?
+            if let Some(new) = new_entry
+                .map(value)
+                .filter(|new| moves || old_entry.map(value).as_ref() != Some(new))
             {
-                return Err(schema.damage(DamageKind::IndexMismatch, Structure::Index));
+                index.insert(storage, new_key, &new)?;
             }
-            new.map_or(Ok(()), |(key, value)| index.insert(storage, &key, &value))?;
         }
         Ok(old)
     }
@@ -290,7 +293,7 @@ impl Table {
             let record = schema.parse(record)?;
             self.indexes.iter_mut().enumerate().try_for_each(|(number, index)| {
                 let value = schema.entry_value(number, &record, position.into());
-                index.insert(storage, &schema.entry_key(number, &record), &value)
+                index.insert(storage, schema.entry_key(number, &record).parts(), &value)
             })
         })
     }

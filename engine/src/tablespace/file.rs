@@ -67,6 +67,7 @@ impl<'a> FileView<'a> {
         u64::from(page) * (self.payload_bytes() as u64) < self.len_bytes
     }
 
+    #[inline]
     pub(crate) fn payload_bytes(self) -> usize {
         self.pager.payload_bytes()
     }
@@ -86,8 +87,19 @@ impl<'a> FileView<'a> {
         Damage::new(kind, structure, Place::new(self.name(), at), "").into()
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn page(self, page: u32) -> Result<Page<'a>> {
+        self.cached_page(page).map_or_else(|| self.other_page(page), |page| Ok(page.into()))
+    }
+
+    /// The way of most reads, which is kept free of errors and of owned bytes.
+    #[inline]
+    fn cached_page(&self, page: u32) -> Option<&'a [u8]> {
+        (self.cached && self.has_page(page)).then(|| self.pager.cached_page(self.place_of(page)))?
+    }
+
+    #[inline(never)]
+    fn other_page(self, page: u32) -> Result<Page<'a>> {
         let key = self.key(page)?;
         if self.cached { self.pager.page(key) } else { self.pager.stored_page(key) }
     }
@@ -121,6 +133,11 @@ impl<'a> FileView<'a> {
         if !self.has_page(page) {
             return Err(self.damage(DamageKind::Missing, Structure::Page, Spot::Page(page)));
         }
+        Ok(self.place_of(page))
+    }
+
+    #[inline]
+    fn place_of(&self, page: u32) -> PageKey {
         let page = match self.inner {
             None => page + 1,
             Some((_, extents)) => {
@@ -129,7 +146,7 @@ impl<'a> FileView<'a> {
                 extent.start + (page - extent.first_page)
             }
         };
-        Ok(PageKey { file: self.file, page })
+        PageKey { file: self.file, page }
     }
 }
 
@@ -164,11 +181,18 @@ impl Window {
 pub(crate) struct FileMut<'a> {
     storage: &'a mut Storage,
     target: Target,
+    /// Kept here, so that a view of a plain file needs nothing looked up.
+    len_bytes: u64,
 }
 
 impl FileMut<'_> {
+    #[inline]
     pub(crate) fn view(&self) -> FileView<'_> {
-        self.storage.view_of(self.target)
+        let (pager, file, len_bytes) = (&self.storage.pager, self.target.file, self.len_bytes);
+        match self.target.inode {
+            None => FileView { pager, file, inner: None, len_bytes, cached: true },
+            Some(_) => self.storage.view_of(self.target),
+        }
     }
 
     pub(crate) fn count(&self, event: Event) {
@@ -210,6 +234,7 @@ impl FileMut<'_> {
                 self.storage.pager.set_role(file, Role::Plain { len_bytes });
             }
         }
+        self.len_bytes = len_bytes;
         let in_last_page = (len_bytes % payload_bytes as u64) as usize;
         if len_bytes < old_bytes && in_last_page > 0 {
             self.page_mut(pages - 1)?[in_last_page..].fill(0);
@@ -254,7 +279,8 @@ impl Storage {
         change: impl FnOnce(&mut FileMut<'_>) -> Result<T>,
     ) -> Result<T> {
         let target = self.descriptors.target(descriptor)?;
-        self.atomically(|storage| change(&mut FileMut { storage, target }))
+        let len_bytes = self.view_of(target).len_bytes;
+        self.atomically(|storage| change(&mut FileMut { storage, target, len_bytes }))
     }
 
     #[inline]

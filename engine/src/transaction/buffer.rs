@@ -127,15 +127,18 @@ impl Buffer {
         for (key, record) in removal.into_iter().chain(new.map(|(key, record)| (key, Some(record))))
         {
             let was_there = stays || record.is_none();
-            let (hides, replaces_bytes) = match slots.get(&key) {
-                Some(earlier) => (earlier.hides, earlier.replaces_bytes),
-                None if was_there => (true, old_bytes),
-                None => (index == PRIMARY, 0),
-            };
-            let slot =
-                (hides || record.is_some()).then_some(Slot { record, hides, replaces_bytes });
-            let size = Size::of(index, &key, slot.as_ref());
-            let was = slots.set(key.clone(), slot);
+            let mut size = Size::default();
+            let was = slots.change(&key, |earlier| {
+                let (hides, replaces_bytes) = match earlier {
+                    Some(earlier) => (earlier.hides, earlier.replaces_bytes),
+                    None if was_there => (true, old_bytes),
+                    None => (index == PRIMARY, 0),
+                };
+                let slot =
+                    (hides || record.is_some()).then_some(Slot { record, hides, replaces_bytes });
+                size = Size::of(index, &key, slot.as_ref());
+                slot
+            });
             self.size.exchange(Size::of(index, &key, was.as_ref()), size);
             if let Some(undo) = &mut self.undo {
                 let step = Undo { table: info.id, index, key, was };
@@ -165,8 +168,8 @@ impl Buffer {
             let Some(changes) = self.tables.get_mut(&table) else { continue };
             let undone = Size::of(index, &key, changes.indexes[index].get(&key));
             self.size.exchange(undone, Size::of(index, &key, was.as_ref()));
-            changes.indexes[index].set(key, was);
+            changes.indexes[index].change(&key, |_| was);
         }
-        self.tables.retain(|_, changes| changes.indexes[PRIMARY].len() > 0);
+        self.tables.retain(|_, changes| !changes.indexes[PRIMARY].is_empty());
     }
 }

@@ -6,36 +6,43 @@
 #![expect(clippy::disallowed_types, reason = "sorting calls no scheduler, and does no I/O")]
 
 use std::collections::BTreeMap;
+use std::hash::BuildHasher;
 use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::sync::OnceLock;
 
-use hashbrown::DefaultHashBuilder;
-use indexmap::IndexMap;
+use hashbrown::hash_table::Entry;
+use hashbrown::{DefaultHashBuilder, HashTable};
 
 use super::key::Key;
+use crate::base::bytes::leading_word;
 use crate::index::KeyRange;
-
-type Hashed<V> = IndexMap<Key, V, DefaultHashBuilder>;
 
 #[derive(Debug)]
 pub(super) enum Entries<V> {
     /// With the position of each, in order of key.
-    Hashed(Hashed<V>, OnceLock<Vec<usize>>),
+    Hashed(Hashed<V>, OnceLock<Vec<u32>>),
     Ordered(BTreeMap<Key, V>),
 }
 
 impl<V> Default for Entries<V> {
     fn default() -> Self {
-        Self::Hashed(Hashed::default(), OnceLock::new())
+        let (list, table, hasher) = Default::default();
+        Self::Hashed(Hashed { list, table, hasher }, OnceLock::new())
     }
 }
 
 impl<V> Entries<V> {
-    pub(super) fn len(&self) -> usize {
-        match self {
-            Self::Hashed(entries, _) => entries.len(),
-            Self::Ordered(entries) => entries.len(),
-        }
+    pub(super) fn is_empty(&self) -> bool {
+        self.values().next().is_none()
+    }
+
+    /// The values, in no order.
+    pub(super) fn values(&self) -> impl Iterator<Item = &V> {
+        let (hashed, ordered) = match self {
+            Self::Hashed(entries, _) => (Some(entries.list.iter().map(|(_, value)| value)), None),
+            Self::Ordered(entries) => (None, Some(entries.values())),
+        };
+        hashed.into_iter().flatten().chain(ordered.into_iter().flatten())
     }
 
     #[inline]
@@ -46,18 +53,23 @@ impl<V> Entries<V> {
         }
     }
 
-    /// Sets or removes the value of `key`, and returns the one before.
-    pub(super) fn set(&mut self, key: Key, value: Option<V>) -> Option<V> {
+    /// Gives `key` the value that `change` makes of its present one, or none. Returns the one before.
+    pub(super) fn change(
+        &mut self,
+        key: &Key,
+        change: impl FnOnce(Option<&V>) -> Option<V>,
+    ) -> Option<V> {
         if let Self::Hashed(entries, order) = self
-            && order.get().is_some()
+            && (order.get().is_some() || entries.list.len() >= u32::MAX as usize)
         {
-            *self = Self::Ordered(std::mem::take(entries).into_iter().collect());
+            *self = Self::Ordered(std::mem::take(&mut entries.list).into_iter().collect());
         }
-        match (self, value) {
-            (Self::Hashed(entries, _), Some(value)) => entries.insert(key, value),
-            (Self::Hashed(entries, _), None) => entries.swap_remove(&key),
-            (Self::Ordered(entries), Some(value)) => entries.insert(key, value),
-            (Self::Ordered(entries), None) => entries.remove(&key),
+        match self {
+            Self::Hashed(entries, _) => entries.change(key, change),
+            Self::Ordered(entries) => match change(entries.get(key)) {
+                Some(value) => entries.insert(key.clone(), value),
+                None => entries.remove(key),
+            },
         }
     }
 
@@ -65,55 +77,113 @@ impl<V> Entries<V> {
     pub(super) fn range(
         &self,
         range: KeyRange<'_>,
-    ) -> impl DoubleEndedIterator<Item = (&Key, &V)> + Clone + use<'_, V> {
+    ) -> impl DoubleEndedIterator<Item = (&Key, &V)> + use<'_, V> {
         let (hashed, ordered) = match self {
             Self::Hashed(entries, order) => {
-                let positions = within(entries, order.get_or_init(|| sorted(entries)), range);
-                (Some(positions.iter().filter_map(|&position| entries.get_index(position))), None)
+                let positions = entries.within(order.get_or_init(|| entries.sorted()), range);
+                (Some(positions.iter().map(|&position| entries.at(position))), None)
             }
             Self::Ordered(entries) => (None, Some(entries.range::<[u8], _>(range))),
         };
         hashed.into_iter().flatten().chain(ordered.into_iter().flatten())
     }
 
-    pub(super) fn iter(&self) -> impl Iterator<Item = (&Key, &V)> + Clone {
-        self.range((Unbounded, Unbounded))
+    /// All entries, in order.
+    pub(super) fn to_vec(&self) -> Vec<(&Key, &V)> {
+        self.range((Unbounded, Unbounded)).collect()
     }
 }
 
-/// Sorts by eight bytes kept beside each position, so that few comparisons have to fetch a key. They
-/// are the first eight in which any two keys differ.
-fn sorted<V>(entries: &Hashed<V>) -> Vec<usize> {
-    let key = |position: usize| entries.get_index(position).map_or(&[][..], |(key, _)| key);
-    let shared = entries.keys().fold(key(0).len(), |shared, other| {
-        key(0)[..shared].iter().zip(other.iter()).take_while(|(a, b)| a == b).count()
-    });
-    let head = |key: &Key| {
-        let (mut head, rest) = ([0; 8], &key[shared..key.len().min(shared + 8)]);
-        head[..rest.len()].copy_from_slice(rest);
-        u64::from_be_bytes(head)
-    };
-    let mut order: Vec<(u64, usize)> = entries.keys().map(head).zip(0..).collect();
-    order.sort_unstable_by_key(|&(head, _)| head);
-    for ties in order.chunk_by_mut(|a, b| a.0 == b.0) {
-        ties.sort_unstable_by_key(|&(_, position)| key(position));
-    }
-    order.into_iter().map(|(_, position)| position).collect()
+#[derive(Debug)]
+pub(super) struct Hashed<V> {
+    list: Vec<(Key, V)>,
+    /// Each key's hash and position. With the hash here, the table grows without reading a key.
+    table: HashTable<(u32, u32)>,
+    hasher: DefaultHashBuilder,
 }
 
-fn within<'a, V>(entries: &Hashed<V>, order: &'a [usize], range: KeyRange<'_>) -> &'a [usize] {
-    let key = |position: usize| entries.get_index(position).map_or(&[][..], |(key, _)| key);
-    let before = |bound: &[u8]| order.partition_point(|&position| key(position) < bound);
-    let through = |bound: &[u8]| order.partition_point(|&position| key(position) <= bound);
-    let start = match range.0 {
-        Included(low) => before(low),
-        Excluded(low) => through(low),
-        Unbounded => 0,
-    };
-    let end = match range.1 {
-        Included(high) => through(high),
-        Excluded(high) => before(high),
-        Unbounded => order.len(),
-    };
-    &order[start..end]
+impl<V> Hashed<V> {
+    #[inline]
+    fn get(&self, key: &[u8]) -> Option<&V> {
+        let hash = self.hash(key);
+        let is_it =
+            |&(other, position): &(u32, u32)| other == hash && **self.at(position).0 == *key;
+        self.table.find(spread(hash), is_it).map(|&(_, position)| self.at(position).1)
+    }
+
+    fn change(&mut self, key: &Key, change: impl FnOnce(Option<&V>) -> Option<V>) -> Option<V> {
+        let (hash, list) = (self.hash(key), &mut self.list);
+        let is_it =
+            |&(other, position): &(u32, u32)| other == hash && list[position as usize].0 == *key;
+        let found = match self.table.entry(spread(hash), is_it, |&(hash, _)| spread(hash)) {
+            Entry::Occupied(found) => found,
+            Entry::Vacant(room) => {
+                list.push((key.clone(), change(None)?));
+                room.insert((hash, list.len() as u32 - 1));
+                return None;
+            }
+        };
+        let (_, position) = *found.get();
+        let value = &mut list[position as usize].1;
+        if let Some(new) = change(Some(value)) {
+            return Some(std::mem::replace(value, new));
+        }
+        found.remove();
+        let ((_, old), last) = (list.swap_remove(position as usize), list.len() as u32);
+        if position < last {
+            let moved =
+                self.table.find_mut(spread(self.hash(self.at(position).0)), |it| it.1 == last);
+            moved.expect("every key is in the table").1 = position;
+        }
+        Some(old)
+    }
+
+    #[inline]
+    fn hash(&self, key: &[u8]) -> u32 {
+        self.hasher.hash_one(key) as u32
+    }
+
+    #[inline]
+    fn at(&self, position: u32) -> (&Key, &V) {
+        let (key, value) = &self.list[position as usize];
+        (key, value)
+    }
+
+    /// Sorts by eight bytes kept beside each position, so that few comparisons have to fetch a key.
+    /// They are the first eight in which any two keys differ.
+    fn sorted(&self) -> Vec<u32> {
+        let keys = || self.list.iter().map(|(key, _)| &**key);
+        let shared = keys().reduce(|shared, key| {
+            &shared[..shared.iter().zip(key).take_while(|(a, b)| a == b).count()]
+        });
+        let words = keys().map(|key| leading_word(&key[shared.map_or(0, <[u8]>::len)..]));
+        let mut order: Vec<(u64, u32)> = words.zip(0..).collect();
+        order.sort_unstable_by_key(|&(word, _)| word);
+        for ties in order.chunk_by_mut(|a, b| a.0 == b.0) {
+            ties.sort_unstable_by_key(|&(_, position)| self.at(position).0);
+        }
+        order.into_iter().map(|(_, position)| position).collect()
+    }
+
+    fn within<'a>(&self, order: &'a [u32], (low, high): KeyRange<'_>) -> &'a [u32] {
+        let before = |bound: &[u8]| order.partition_point(|&it| **self.at(it).0 < *bound);
+        let through = |bound: &[u8]| order.partition_point(|&it| **self.at(it).0 <= *bound);
+        let start = match low {
+            Included(low) => before(low),
+            Excluded(low) => through(low),
+            Unbounded => 0,
+        };
+        let end = match high {
+            Included(high) => through(high),
+            Excluded(high) => before(high),
+            Unbounded => order.len(),
+        };
+        &order[start..end]
+    }
+}
+
+/// The table takes its buckets from the low bits of a hash, and its tags from the high ones.
+#[inline]
+fn spread(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash)
 }

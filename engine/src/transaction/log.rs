@@ -17,17 +17,20 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::base::bytes::{Fields, checksum};
+use super::redo::Redo;
+use crate::base::bytes::{Checksum, Fields, checksum};
 use crate::base::damage::{Damage, DamageKind, Place, Spot, Structure};
 use crate::base::error::{Error, Result};
 use crate::io::TrackedFile;
 use crate::pager::{Access, FileId, Format, LOG_FILE, Pager};
 
-pub(super) const HEADER_BYTES: usize = 24;
+const HEADER_BYTES: usize = 24;
 const DURABLE_AT: usize = 16;
 const MARK_AT: usize = 20;
 /// The log grows ahead of its records by this much at most, so that most syncs change no length.
 const MAX_GROWTH_BYTES: u64 = 1 << 20;
+/// A record is held in memory until it is longer than this.
+const PIECE_BLOCKS: u64 = 128;
 const SCAN_BYTES: u64 = 64 << 10;
 
 #[derive(Debug)]
@@ -162,33 +165,23 @@ impl Log {
         self.file.truncate(keep_bytes)
     }
 
-    /// Writes, without syncing, a `record` that is a payload after room for the header. The log is
-    /// known to be `durable` up to that position.
-    pub(super) fn append(&mut self, record: &mut [u8], durable: u64) -> Result<(), AppendError> {
-        record.set_u32(4, self.checksum(self.end, &record[HEADER_BYTES..]));
-        record.set_u64(8, (record.len() - HEADER_BYTES) as u64);
-        let durable_blocks = durable.saturating_sub(self.base) / self.block_bytes;
-        record.set_u32(DURABLE_AT, durable_blocks.try_into().unwrap_or(u32::MAX));
-        record.set_u32(MARK_AT, self.checksum(self.end, &[]));
-        record.set_u32(0, self.checksum(self.end, &record[4..MARK_AT]));
+    /// Begins the next record.
+    pub(super) fn draft(&mut self) -> Draft<'_> {
+        let digest = Checksum::at([self.database, self.epoch, self.end]);
+        let mut bytes = Vec::with_capacity(self.block_bytes as usize);
+        bytes.resize(HEADER_BYTES, 0);
+        Draft { log: self, bytes, written_bytes: 0, digest }
+    }
 
-        let (mut rest, end) = (&*record, self.end + record.len() as u64);
+    /// Grows the file ahead of a record that has been written up to `end`, if there is room.
+    fn allocate(&mut self, end: u64) -> Result<()> {
         if end > self.allocated {
-            // The header goes last, so that a full disk cannot leave a record that might be replayed.
-            let (header, payload) = record.split_at(HEADER_BYTES);
-            self.file
-                .write(payload, self.end + HEADER_BYTES as u64)
-                .map_err(AppendError::Refused)?;
             let ahead = (end + end.min(MAX_GROWTH_BYTES)).next_multiple_of(self.block_bytes);
             self.allocated = match self.file.write_zeros(end..ahead) {
-                Ok(()) => ahead,
                 Err(Error::DiskFull { .. }) => end,
-                Err(error) => return Err(AppendError::Refused(error)),
+                written => written.map(|()| ahead)?,
             };
-            rest = header;
         }
-        self.file.write(rest, self.end).map_err(AppendError::Uncertain)?;
-        self.end = end.next_multiple_of(self.block_bytes);
         Ok(())
     }
 
@@ -235,6 +228,69 @@ impl Log {
 
     fn damage(&self, kind: DamageKind, detail: &str) -> Error {
         Damage::new(kind, Structure::Log, Place::new(LOG_FILE, Spot::Byte(self.end)), detail).into()
+    }
+}
+
+/// A record that is being made. A long one is written in pieces, and is not in the log until its
+/// header is, which comes last.
+pub(super) struct Draft<'a> {
+    log: &'a mut Log,
+    /// Room for the header, and the part of the payload that has not been written.
+    bytes: Vec<u8>,
+    /// The length and checksum of the part that has.
+    written_bytes: u64,
+    digest: Checksum,
+}
+
+impl Draft<'_> {
+    pub(super) fn is_empty(&self) -> bool {
+        self.payload_bytes() == 0
+    }
+
+    #[inline]
+    pub(super) fn add(&mut self, change: Redo<'_>) -> Result<()> {
+        change.append_to(&mut self.bytes);
+        if self.bytes.len() as u64 > PIECE_BLOCKS * self.log.block_bytes {
+            self.write_piece()?;
+        }
+        Ok(())
+    }
+
+    /// Puts the record in the log, without syncing. The log is known to be `durable` up to there.
+    pub(super) fn append(mut self, durable: u64) -> Result<(), AppendError> {
+        let (start, payload_bytes) = (self.log.end, self.payload_bytes());
+        let end = start + HEADER_BYTES as u64 + payload_bytes;
+        // The header goes last, so that a full disk cannot leave a record that might be replayed.
+        if end > self.log.allocated || self.written_bytes > 0 {
+            self.write_piece()
+                .and_then(|()| self.log.allocate(end))
+                .map_err(AppendError::Refused)?;
+        }
+        let Self { log, bytes: mut record, digest, .. } = self;
+        let durable_blocks = durable.saturating_sub(log.base) / log.block_bytes;
+        let checksum = digest.of(&record[HEADER_BYTES..]);
+        record.set_u32(4, checksum);
+        record.set_u64(8, payload_bytes);
+        record.set_u32(DURABLE_AT, durable_blocks.try_into().unwrap_or(u32::MAX));
+        record.set_u32(MARK_AT, log.checksum(start, &[]));
+        let checksum = log.checksum(start, &record[4..MARK_AT]);
+        record.set_u32(0, checksum);
+        log.file.write(&record, start).map_err(AppendError::Uncertain)?;
+        log.end = end.next_multiple_of(log.block_bytes);
+        Ok(())
+    }
+
+    fn payload_bytes(&self) -> u64 {
+        self.written_bytes + (self.bytes.len() - HEADER_BYTES) as u64
+    }
+
+    fn write_piece(&mut self) -> Result<()> {
+        let piece = &self.bytes[HEADER_BYTES..];
+        self.log.file.write(piece, self.log.end + HEADER_BYTES as u64 + self.written_bytes)?;
+        self.digest.add(piece);
+        self.written_bytes += piece.len() as u64;
+        self.bytes.truncate(HEADER_BYTES);
+        Ok(())
     }
 }
 

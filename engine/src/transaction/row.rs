@@ -97,7 +97,7 @@ impl<'a> RowRef<'a> {
     }
 
     /// The value at this position, from 0, among the table's columns or those asked for.
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, position: usize) -> Result<ValueRef<'a>> {
         let no_column = || Error::not_found(Object::Column, position);
         match self.0 {

@@ -5,9 +5,10 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::buffer::Buffer;
+use super::buffer::{Buffer, Slot};
 use super::history::{History, Replaced};
-use super::log::{AppendError, HEADER_BYTES, Log};
+use super::key::Key;
+use super::log::{AppendError, Draft, Log};
 use super::redo::Redo;
 use crate::base::bytes::warm;
 use crate::base::counters::Event;
@@ -42,14 +43,13 @@ impl State {
         assert!(durable <= log.position(), "more of the log is durable than was written");
         let (mut replaced, mut uncertain) = (Vec::new(), false);
         let outcome = storage.atomically(|storage| {
-            let mut record = Vec::with_capacity(HEADER_BYTES + buffer.log_bytes());
-            record.resize(HEADER_BYTES, 0);
+            let mut record = log.draft();
             apply_rows(storage, catalog, buffer, &mut replaced, &mut record)?;
             let counters = apply_counters(storage, catalog, buffer, &mut record)?;
-            if record.len() > HEADER_BYTES {
+            if !record.is_empty() {
                 // Even deletes can add a page, to list a heap file's holes.
                 storage.pager.reserve(storage.pager.has_grown() && !only_deletes(buffer))?;
-                log.append(&mut record, durable).map_err(|failure| match failure {
+                record.append(durable).map_err(|failure| match failure {
                     AppendError::Refused(error) => error,
                     AppendError::Uncertain(error) => {
                         uncertain = true;
@@ -90,8 +90,8 @@ impl State {
 }
 
 fn only_deletes(buffer: &Buffer) -> bool {
-    let mut rows = buffer.tables().flat_map(|changes| changes.indexes[PRIMARY].iter());
-    rows.all(|(_, slot)| slot.record.is_none())
+    let mut rows = buffer.tables().flat_map(|changes| changes.indexes[PRIMARY].values());
+    rows.all(|slot| slot.record.is_none())
 }
 
 /// Deletes go first, so that the room they make is there for the rest.
@@ -100,37 +100,41 @@ fn apply_rows(
     catalog: &mut Catalog,
     buffer: &Buffer,
     replaced: &mut Vec<Replaced>,
-    log_record: &mut Vec<u8>,
+    log_record: &mut Draft<'_>,
 ) -> Result<()> {
+    let tables: Vec<_> = buffer.tables().map(|it| (it, it.indexes[PRIMARY].to_vec())).collect();
     for deleting in [true, false] {
-        for changes in buffer.tables() {
+        for (changes, rows) in &tables {
+            let is_due = |slot: &Slot| slot.record.is_none() == deleting;
+            if !changes.indexes[PRIMARY].values().any(is_due) {
+                continue;
+            }
             let (info, table) = (&changes.info, catalog.table_mut(changes.info.id)?);
-            let rows = changes.indexes[PRIMARY].iter();
-            let rows = rows.filter(|(_, slot)| slot.record.is_none() == deleting);
-            let mut ahead = rows.clone().filter_map(|(_, slot)| slot.record.as_deref());
-            for (number, (key, slot)) in rows.enumerate() {
-                // In key order, the records of a large transaction lie all over the heap.
-                if !deleting && number % WARMED_ROWS == 0 {
-                    ahead.by_ref().take(WARMED_ROWS).for_each(warm);
-                }
+            let rows = rows.chunks(WARMED_ROWS).inspect(|rows| warm_rows(rows)).flatten();
+            for &(key, slot) in rows.filter(|(_, slot)| is_due(slot)) {
                 let new = slot.record.as_ref();
                 let old = table.apply(storage, key, new.map(|record| &**record))?;
-                match new {
-                    _ if table.is_in_memory() => {}
-                    Some(record) => Redo::Put { table: info.id, record }.append_to(log_record),
-                    None if old.is_some() => {
-                        Redo::Delete { table: info.id, key }.append_to(log_record)
-                    }
-                    None => {}
-                }
+                let change = match new {
+                    _ if table.is_in_memory() => None,
+                    Some(record) => Some(Redo::Put { table: info.id, record }),
+                    None => old.is_some().then_some(Redo::Delete { table: info.id, key }),
+                };
                 if old.is_some() || new.is_some() {
                     let new = new.filter(|_| changes.indexes.len() > 1).cloned();
                     replaced.push(Replaced { info: info.clone(), key: key.clone(), old, new });
                 }
+                change.map_or(Ok(()), |change| log_record.add(change))?;
             }
         }
     }
     Ok(())
+}
+
+/// In key order, the rows of a large transaction lie all over the heap.
+fn warm_rows(rows: &[(&Key, &Slot)]) {
+    let lengths = rows.iter().map(|(key, slot)| key.len() + usize::from(slot.record.is_some()));
+    std::hint::black_box(lengths.fold(0, usize::max));
+    rows.iter().filter_map(|(_, slot)| slot.record.as_deref()).for_each(warm);
 }
 
 /// Stores the auto-increment counter of each table written to, memory tables included.
@@ -138,14 +142,14 @@ fn apply_counters(
     storage: &mut Storage,
     catalog: &mut Catalog,
     buffer: &Buffer,
-    log_record: &mut Vec<u8>,
+    log_record: &mut Draft<'_>,
 ) -> Result<Vec<(TableId, u64)>> {
     let mut counters = Vec::new();
     for changes in buffer.tables() {
         let (table, last_id) = (changes.info.id, changes.info.last_id.load(Relaxed));
         if last_id > catalog.table_mut(table)?.committed_id {
             catalog.store_counter(storage, table, last_id)?;
-            Redo::Counter { table, last_id }.append_to(log_record);
+            log_record.add(Redo::Counter { table, last_id })?;
             counters.push((table, last_id));
         }
     }

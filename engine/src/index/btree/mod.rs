@@ -97,7 +97,7 @@ impl BTree {
         while node.level > 0 {
             node = node.child(node.route(key)?)?;
         }
-        node.search(key)?.ok().map(|slot| Ok(read(node.cell(slot)?.value))).transpose()
+        node.search_cold(key)?.ok().map(|slot| Ok(read(node.cell(slot)?.value))).transpose()
     }
 
     /// Sets the value of `key`. True if the key is new.
@@ -157,6 +157,6 @@ impl BTree {
             branches.push((node.page, index as u16));
             node = node.child(index)?;
         }
-        Ok(Path { branches, leaf: node.page, slot: node.search(key)?, is_rightmost })
+        Ok(Path { branches, leaf: node.page, slot: node.search_cold(key)?, is_rightmost })
     }
 }

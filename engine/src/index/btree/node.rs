@@ -9,21 +9,26 @@
 
 use std::borrow::Cow;
 use std::cmp::Ordering;
+use std::hint::select_unpredictable;
 
 use smallvec::SmallVec;
 
-use crate::base::bytes::{Fields, compare};
+use crate::base::bytes::{Fields, compare, leading_word};
 use crate::base::damage::{DamageKind, Spot, Structure};
 use crate::base::error::{Error, Result};
 use crate::pager::Page;
 use crate::pages::PageKind;
 use crate::pages::overflow::Overflow;
-use crate::pages::slotted::{FOOTER_BYTES, SLOT_BYTES, Slotted};
+use crate::pages::slotted::{Cells, FOOTER_BYTES, SLOT_BYTES, Slotted};
 use crate::tablespace::{FileMut, FileView};
 
 pub(crate) const LEVEL_AT: usize = 1;
 pub(crate) const CELLS_AT: usize = 4;
 const SPILLED: u16 = 1 << 15;
+/// A file of up to this size is taken to stay in the processor's caches.
+const WARM_FILE_BYTES: u64 = 1 << 20;
+/// How many cells are asked of memory at once.
+const WAYS: usize = 16;
 /// The stored key of a branch's first cell.
 pub(super) const NO_KEY: &[u8] = &[0, 0];
 
@@ -96,12 +101,12 @@ pub(super) struct Node<'a> {
 
 impl<'a> Node<'a> {
     /// Follows a link on page `from`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn at(file: FileView<'a>, from: u32, page: u32) -> Result<Self> {
         Self::on(file, page, PageKind::Node.follow(file, from, page)?)
     }
 
-    #[inline]
+    #[inline(always)]
     fn on(file: FileView<'a>, page: u32, bytes: Page<'a>) -> Result<Self> {
         let (level, end) = (bytes[LEVEL_AT], bytes.len());
         let cells = Slotted::new(crate::pager::part_of(bytes, CELLS_AT..end));
@@ -131,11 +136,7 @@ impl<'a> Node<'a> {
     #[inline]
     pub(super) fn child(&self, index: usize) -> Result<Self> {
         let page = self.cell(index)?.child().ok_or_else(|| malformed(self.file, self.page))?;
-        let leaf = if self.level == 1 { PageKind::Node.find_cold(self.file, page)? } else { None };
-        let child = match leaf {
-            Some(bytes) => Self::on(self.file, page, bytes)?,
-            None => Self::at(self.file, self.page, page)?,
-        };
+        let child = Self::at(self.file, self.page, page)?;
         if child.level.checked_add(1) != Some(self.level) {
             let at = Spot::Slot(self.page, index as u16);
             return Err(self.file.damage(DamageKind::BadLink, Structure::BTree, at));
@@ -144,31 +145,62 @@ impl<'a> Node<'a> {
     }
 
     /// The index of `key`, or else where it would go.
-    #[inline]
     pub(super) fn search(&self, key: &[u8]) -> Result<Result<usize, usize>> {
-        let cells = self.cells.borrowed();
-        let (mut low, mut high) = (0, cells.count());
-        while low < high {
-            let middle = (low + high) / 2;
-            match self.compare_in(&cells, middle, key)? {
-                Ordering::Less => low = middle + 1,
-                Ordering::Equal => return Ok(Ok(middle)),
-                Ordering::Greater => high = middle,
+        self.search_by(self.cells.cells(), &Sought::new(key), self.count(), |index| index)
+    }
+
+    /// The same, in a leaf that is unlikely to be in the processor's caches. Each step of a binary
+    /// search would wait for memory, so the cells that the next few may need are asked for together.
+    pub(super) fn search_cold(&self, key: &[u8]) -> Result<Result<usize, usize>> {
+        let (cells, key, mut range) = (self.cells.cells(), Sought::new(key), 0..self.count());
+        if self.file.len_bytes() > WARM_FILE_BYTES {
+            cells.warm_slots();
+            while range.len() > WAYS {
+                let step = range.len().div_ceil(WAYS / 2);
+                let steps = (range.len() - 1) / step;
+                let pivot = |nth: usize| range.start + (nth + 1) * step;
+                warm_cells(cells, (0..steps).map(pivot));
+                let before = match self.search_by(cells, &key, steps, pivot)? {
+                    Ok(nth) => return Ok(Ok(pivot(nth))),
+                    Err(before) => before,
+                };
+                range = range.start + before * step..range.end.min(pivot(before));
             }
+            warm_cells(cells, range.clone());
+        }
+        let found = self.search_by(cells, &key, range.len(), |nth| range.start + nth)?;
+        Ok(found.map(|nth| range.start + nth).map_err(|nth| range.start + nth))
+    }
+
+    /// A binary search of `count` cells, the nth of which has this `index`.
+    #[inline(always)]
+    fn search_by(
+        &self,
+        cells: Cells<'_>,
+        key: &Sought<'_>,
+        count: usize,
+        index: impl Fn(usize) -> usize,
+    ) -> Result<Result<usize, usize>> {
+        let (mut low, mut high) = (0, count);
+        while low < high {
+            let middle = low.midpoint(high);
+            let order = match cells.get(index(middle)).and_then(first_word) {
+                Some(word) if word != key.first_word => word.cmp(&key.first_word),
+                _ => self.compare(index(middle), key.bytes)?,
+            };
+            if order.is_eq() {
+                return Ok(Ok(middle));
+            }
+            // Which way it goes cannot be predicted, so this is better done without a branch.
+            low = select_unpredictable(order.is_lt(), middle + 1, low);
+            high = select_unpredictable(order.is_lt(), high, middle);
         }
         Ok(Err(low))
     }
 
     /// How the key of cell `index` compares with `key`.
     pub(super) fn compare(&self, index: usize, key: &[u8]) -> Result<Ordering> {
-        self.compare_in(&self.cells.borrowed(), index, key)
-    }
-
-    #[inline(always)]
-    fn compare_in(&self, cells: &Slotted<&[u8]>, index: usize, key: &[u8]) -> Result<Ordering> {
-        let Some(cell) = cells.get(index).and_then(Cell::parse) else {
-            return Err(malformed(self.file, self.page));
-        };
+        let cell = self.cell(index)?;
         Ok(match cell.rest {
             Some(_) if key.starts_with(cell.head) => (*cell.key(self.file, self.page)?).cmp(key),
             _ => compare(cell.head, key),
@@ -180,6 +212,34 @@ impl<'a> Node<'a> {
     pub(super) fn route(&self, key: &[u8]) -> Result<usize> {
         Ok(self.search(key)?.unwrap_or_else(|after| after.saturating_sub(1)))
     }
+}
+
+/// A key that is searched for.
+struct Sought<'k> {
+    bytes: &'k [u8],
+    first_word: u64,
+}
+
+impl<'k> Sought<'k> {
+    #[inline]
+    fn new(bytes: &'k [u8]) -> Self {
+        Self { bytes, first_word: leading_word(bytes) & !0xffff }
+    }
+}
+
+/// The first six bytes of a cell's key, filled up with zeros. Keys whose words differ are in their order.
+/// Every cell that the engine writes has eight bytes, but for one with a short key and a shorter value.
+#[inline(always)]
+fn first_word(cell: &[u8]) -> Option<u64> {
+    let word = u64::from_le_bytes(*cell.first_chunk()?);
+    let len = (word as u16 & !SPILLED).min(6);
+    Some((word >> 16).swap_bytes() & !(u64::MAX >> (8 * len)))
+}
+
+#[inline]
+fn warm_cells(cells: Cells<'_>, indexes: impl Iterator<Item = usize>) {
+    let firsts = indexes.filter_map(|index| cells.get(index)?.first());
+    std::hint::black_box(firsts.fold(0, |all, byte| all | byte));
 }
 
 /// The cells of a node that is about to be rewritten. All of them parse.

@@ -92,7 +92,7 @@ impl Directory {
         }
     }
 
-    fn room(&mut self, file: &FileMut<'_>) -> Result<&Room> {
+    fn room(&mut self, file: &FileMut<'_>) -> Result<&mut Room> {
         let room = match self.room.take().filter(|room| room.0 == file.rollbacks()) {
             Some(room) => room,
             None => {
@@ -104,7 +104,7 @@ impl Directory {
                 (file.rollbacks(), room)
             }
         };
-        Ok(&self.room.insert(room).1)
+        Ok(&mut self.room.insert(room).1)
     }
 }
 

@@ -134,6 +134,7 @@ fn cell_on<'a>(file: FileView<'_>, id: RecordId, page: Page<'a>) -> Result<Optio
     Ok(Some(part_of(page, CELLS_AT + range.start..CELLS_AT + range.end)))
 }
 
+#[inline(always)]
 fn parse<'a>(file: FileView<'_>, id: RecordId, cell: &'a [u8]) -> Result<Cell<'a>> {
     Cell::parse(cell).ok_or_else(|| malformed(file, Spot::Slot(id.page, id.slot)))
 }

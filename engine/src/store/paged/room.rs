@@ -9,10 +9,11 @@ const FANOUT: usize = 16;
 /// Enough for 2³² pages.
 const LEVELS: usize = 8;
 
+type Group = [u16; FANOUT];
+
 #[derive(Debug)]
 pub(super) enum Room {
-    /// The free bytes of each page, then the most among each sixteen of those, and so on.
-    ByPage(Box<[Vec<u16>; LEVELS]>),
+    ByPage(Box<ByPage>),
     BySize(BTreeSet<(u16, u32)>),
 }
 
@@ -28,41 +29,71 @@ impl Room {
                 sizes.remove(&(old, page));
                 sizes.extend((new > 0).then_some((new, page)));
             }
-            Self::ByPage(levels) => {
-                let (mut index, mut most) = (page as usize, new);
-                for level in levels.iter_mut() {
-                    let first = index - index % FANOUT;
-                    level.resize(level.len().max(first + FANOUT), 0);
-                    if std::mem::replace(&mut level[index], most) == most {
-                        return;
-                    }
-                    (index, most) =
-                        (index / FANOUT, level[first..][..FANOUT].iter().fold(0, |a, &b| a.max(b)));
-                }
-            }
+            Self::ByPage(pages) => pages.set(page as usize, new),
         }
     }
 
     /// A page with at least `needed` free bytes, which is not zero: the fullest and then lowest for
     /// best fit, and otherwise the lowest from page `from` on.
-    pub(super) fn find(&self, needed: u16, from: u32) -> Option<u32> {
+    pub(super) fn find(&mut self, needed: u16, from: u32) -> Option<u32> {
         match self {
             Self::BySize(sizes) => sizes.range((needed, 0)..).next().map(|&(_, page)| page),
-            Self::ByPage(levels) => {
-                lowest(&levels[..], needed, from as usize).map(|page| page as u32)
-            }
+            Self::ByPage(pages) => pages.find(needed, from as usize).map(|page| page as u32),
         }
     }
 }
 
+/// Filling a page costs one step for each record: it changes only the lowest level, and each search
+/// starts where the last one ended.
+#[derive(Debug, Default)]
+pub(super) struct ByPage {
+    /// The free bytes of each page, then no less than the most among each group of those, and so on.
+    levels: [Vec<Group>; LEVELS],
+    /// No page before this one has this many bytes free.
+    floor: (usize, u16),
+}
+
+impl ByPage {
+    fn set(&mut self, page: usize, free: u16) {
+        if free >= self.floor.1 {
+            self.floor.0 = self.floor.0.min(page);
+        }
+        let mut index = page;
+        for (height, level) in self.levels.iter_mut().enumerate() {
+            level.resize(level.len().max(index / FANOUT + 1), Group::default());
+            let entry = &mut level[index / FANOUT][index % FANOUT];
+            let is_bounded = *entry >= free;
+            *entry = if height == 0 { free } else { free.max(*entry) };
+            if is_bounded {
+                return;
+            }
+            index /= FANOUT;
+        }
+    }
+
+    fn find(&mut self, needed: u16, from: usize) -> Option<usize> {
+        let floor = if needed >= self.floor.1 { self.floor.0 } else { 0 };
+        let found = lowest(&mut self.levels, needed, from.max(floor));
+        if from <= floor {
+            self.floor = (found.unwrap_or(usize::MAX), needed);
+        }
+        found
+    }
+}
+
 /// Looks through the rest of the group that `from` is in, then asks the level above for a later group.
-fn lowest(levels: &[Vec<u16>], needed: u16, from: usize) -> Option<usize> {
-    let (level, above) = levels.split_first()?;
-    let in_group = |start: usize| {
-        let group = level.get(start..start - start % FANOUT + FANOUT)?;
-        group.iter().position(|&free| free >= needed).map(|offset| start + offset)
-    };
-    in_group(from).or_else(|| in_group(lowest(above, needed, from / FANOUT + 1)? * FANOUT))
+/// Where that has promised too much, it is corrected.
+fn lowest(levels: &mut [Vec<Group>], needed: u16, mut from: usize) -> Option<usize> {
+    let (level, above) = levels.split_first_mut()?;
+    loop {
+        let (number, group) = (from / FANOUT, level.get(from / FANOUT)?);
+        if let Some(offset) = group[from % FANOUT..].iter().position(|&free| free >= needed) {
+            return Some(from + offset);
+        }
+        above.first_mut()?[number / FANOUT][number % FANOUT] =
+            group.iter().fold(0, |a, &b| a.max(b));
+        from = lowest(above, needed, number + 1)? * FANOUT;
+    }
 }
 
 #[cfg(test)]

@@ -200,7 +200,7 @@ fn enter(
     let (number, record) = (schema.keys().len() - 1, schema.parse(record)?);
     index.insert(
         storage,
-        &schema.entry_key(number, &record),
+        schema.entry_key(number, &record).parts(),
         &schema.entry_value(number, &record, row),
     )
 }

@@ -136,5 +136,11 @@ fn take_string<'k>(
 
 #[inline]
 fn first_below(limit: u8, bytes: &[u8]) -> Option<usize> {
-    bytes.iter().position(|&byte| byte < limit)
+    // Nearly all words have no such byte. Subtracting the limit from each then borrows nothing.
+    const ONES: u64 = u64::MAX / 0xff;
+    let is_clear =
+        |word: u64| word.wrapping_sub(ONES * u64::from(limit)) & !word & (ONES << 7) == 0;
+    let words = bytes.as_chunks().0.iter().take_while(|&&word| is_clear(u64::from_le_bytes(word)));
+    let clear = 8 * words.count();
+    bytes[clear..].iter().position(|&byte| byte < limit).map(|at| clear + at)
 }
