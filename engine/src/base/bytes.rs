@@ -43,16 +43,29 @@ impl<'a> Reader<'a> {
         self.array().map(u64::from_le_bytes)
     }
 
+    /// A varint that has no byte more than it needs.
     #[inline(always)]
-    pub(crate) fn varint(&mut self) -> Option<u64> {
-        // Nearly all have one byte or two.
-        match *self.0 {
-            [low @ ..0x80, ..] => return self.take(1).map(|_| low.into()),
-            [low, high @ ..0x80, ..] => {
-                return self.take(2).map(|_| u64::from(high) << 7 | u64::from(low & 0x7f));
+    pub(crate) fn shortest_varint(&mut self) -> Option<u64> {
+        let value;
+        (value, self.0) = match self.0 {
+            &[low @ ..0x80, ref rest @ ..] => (low.into(), rest),
+            &[low, high @ 1..0x80, ref rest @ ..] => {
+                (u64::from(high) << 7 | u64::from(low & 0x7f), rest)
             }
-            _ => {}
-        }
+            bytes => Self::long_varint(bytes)?,
+        };
+        Some(value)
+    }
+
+    #[cold]
+    fn long_varint(bytes: &[u8]) -> Option<(u64, &[u8])> {
+        let mut reader = Reader::new(bytes);
+        let value = reader.varint()?;
+        (bytes.len() - reader.0.len() == varint_len(value)).then_some((value, reader.0))
+    }
+
+    #[inline]
+    pub(crate) fn varint(&mut self) -> Option<u64> {
         let mut value = 0;
         for shift in (0..u64::BITS).step_by(7) {
             let byte = self.u8()?;

@@ -290,6 +290,7 @@ impl Error {
         }
     }
 
+    #[cold]
     pub(crate) fn not_found(kind: Object, name: impl ToString) -> Self {
         Self::NotFound { kind, name: name.to_string() }
     }
@@ -299,6 +300,7 @@ impl Error {
     }
 
     /// Fails if `actual` is over `limit`.
+    #[inline]
     pub(crate) fn limit(what: Limit, actual: u64, limit: u64) -> Result<()> {
         if actual > limit { Err(Self::TooLarge { what, actual, limit }) } else { Ok(()) }
     }

@@ -11,7 +11,6 @@ use std::num::NonZeroU32;
 use std::sync::atomic::Ordering::Relaxed;
 
 use elsa::sync::FrozenMap;
-use hashbrown::HashMap;
 
 use super::slab::Slab;
 use super::{FileId, PageKey};
@@ -29,7 +28,7 @@ impl Frame {
 
     #[inline]
     fn number(self) -> usize {
-        self.0.get() as usize - 1
+        (self.0.get() - 1) as usize
     }
 }
 
@@ -44,8 +43,42 @@ struct Tenant {
     turn: u32,
 }
 
+type Table = Vec<Option<Frame>>;
+
+/// The table of each file. Files are numbered in turn, so their numbers serve as hashes.
+#[derive(Default)]
+struct Tables(Vec<Vec<(FileId, Table)>>);
+
+impl Tables {
+    const BUCKETS: usize = 256;
+
+    #[inline(always)]
+    fn get(&self, file: FileId) -> Option<&Table> {
+        let bucket = self.0.get(file.0 as usize % Self::BUCKETS)?;
+        bucket.iter().find(|(id, _)| *id == file).map(|(_, table)| table)
+    }
+
+    /// The link of a page, for which room is made if need be.
+    fn link(&mut self, PageKey { file, page }: PageKey) -> &mut Option<Frame> {
+        let (bucket, page) = (self.bucket(file), page as usize);
+        let at = bucket.iter().position(|(id, _)| *id == file).unwrap_or_else(|| {
+            bucket.push((file, Table::new()));
+            bucket.len() - 1
+        });
+        let table = &mut bucket[at].1;
+        table.resize(table.len().max(page + 1), None);
+        &mut table[page]
+    }
+
+    fn bucket(&mut self, file: FileId) -> &mut Vec<(FileId, Table)> {
+        let number = file.0 as usize % Self::BUCKETS;
+        self.0.resize_with(self.0.len().max(number + 1), Vec::new);
+        &mut self.0[number]
+    }
+}
+
 pub(super) struct Cache {
-    tables: HashMap<FileId, Vec<Option<Frame>>>,
+    tables: Tables,
     slab: Slab,
     /// These two are by frame. A hit touches only the second, which is kept small for that.
     tenants: Vec<Tenant>,
@@ -54,6 +87,8 @@ pub(super) struct Cache {
     clock: Vec<Frame>,
     free: Vec<Frame>,
     hand: usize,
+    /// Until the hand first moves, every page counts as referenced.
+    has_swept: bool,
     capacity: usize,
     dirty_pages: usize,
     arrivals: FrozenMap<PageKey, Box<[u8]>>,
@@ -72,6 +107,7 @@ impl Cache {
             clock,
             free,
             hand,
+            has_swept: false,
             capacity,
             dirty_pages,
             arrivals,
@@ -100,16 +136,15 @@ impl Cache {
     pub(super) fn get(&self, key: PageKey) -> Option<&[u8]> {
         let frame = self.frame(key)?;
         // Testing first keeps readers on different cores from fighting over a hot page's line.
-        let referenced = &self.referenced[frame.number()];
-        if !referenced.load(Relaxed) {
-            referenced.store(true, Relaxed);
+        if self.has_swept && !self.referenced[frame.number()].load(Relaxed) {
+            self.referenced[frame.number()].store(true, Relaxed);
         }
         Some(self.bytes(frame))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn frame(&self, key: PageKey) -> Option<Frame> {
-        *self.tables.get(&key.file)?.get(key.page as usize)?
+        *self.tables.get(key.file)?.get(key.page as usize)?
     }
 
     #[inline]
@@ -187,15 +222,13 @@ impl Cache {
         }
         self.slab.fill(frame.number(), bytes);
         self.clock.push(frame);
-        let table = self.tables.entry(key.file).or_default();
-        table.resize(table.len().max(key.page as usize + 1), None);
-        assert!(table[key.page as usize].replace(frame).is_none(), "{key:?} is cached twice");
+        assert!(self.tables.link(key).replace(frame).is_none(), "{key:?} is cached twice");
         frame
     }
 
     pub(super) fn remove(&mut self, key: PageKey) {
-        let link = self.tables.get_mut(&key.file).and_then(|it| it.get_mut(key.page as usize));
-        let Some(frame) = link.and_then(Option::take) else { return };
+        let Some(frame) = self.frame(key) else { return };
+        *self.tables.link(key) = None;
         self.set_dirty(frame, false);
         self.slab.vacate(frame.number());
         self.free.push(frame);
@@ -208,14 +241,14 @@ impl Cache {
 
     /// Frees the table of a file whose pages have all been removed.
     pub(super) fn forget(&mut self, file: FileId) {
-        let table = self.tables.remove(&file).unwrap_or_default();
-        debug_assert!(table.iter().all(Option::is_none), "{file:?} still has pages");
+        debug_assert!(self.tables.get(file).into_iter().flatten().all(Option::is_none));
+        self.tables.bucket(file).retain(|(id, _)| *id != file);
     }
 
     /// The next page to evict, if the cache is over its capacity.
     pub(super) fn victim(&mut self) -> Option<Frame> {
         while self.clock.len() > self.capacity {
-            self.hand = (self.hand + 1) % self.clock.len();
+            (self.hand, self.has_swept) = ((self.hand + 1) % self.clock.len(), true);
             let frame = self.clock[self.hand];
             if !std::mem::take(self.referenced[frame.number()].get_mut()) {
                 return Some(frame);

@@ -15,8 +15,9 @@ use std::collections::BTreeMap;
 use super::control::{Control, NEXT_CONTROL_FILE};
 use super::files::{Stage, temporary_id, temporary_name};
 use super::preamble::{Format, missing_file, no_magic};
+use super::seal::Runs;
 use super::sums::{StoredSums, Sum};
-use super::{CONTROL_FILE, FileId, Identity, PageKey, Pager};
+use super::{CONTROL_FILE, FileId, Identity, Page, PageKey, Pager};
 use crate::base::counters::Event;
 use crate::base::error::{Error, Result};
 use crate::io::OpenMode;
@@ -125,8 +126,8 @@ impl Pager {
     }
 
     fn flush(&mut self) -> Result<()> {
-        for frame in self.cache.dirty() {
-            self.write_back(frame)?;
+        for frames in self.cache.dirty().chunks(self.run_pages()) {
+            self.write_back(frames)?;
         }
         for (id, meta, handle) in self.sound_files() {
             // A tablespace may end in blocks that are reserved but were never written.
@@ -182,7 +183,7 @@ impl Pager {
     fn finish(&mut self) -> Result<()> {
         let (waiting, ready): (Vec<_>, Vec<_>) =
             self.control.journaled.iter().partition(|image| self.must_wait(image));
-        ready.into_iter().try_for_each(|(key, slot)| self.copy_home(key, slot))?;
+        ready.chunks(self.run_pages()).try_for_each(|images| self.copy_home(images))?;
         for (_, meta, handle) in self.sound_files().filter(|(_, meta, _)| meta.capacity.is_none()) {
             handle.truncate(self.bytes_of(meta.pages))?;
         }
@@ -219,18 +220,26 @@ impl Pager {
         self.handle(key.file).is_err()
     }
 
-    fn copy_home(&self, key: PageKey, slot: u32) -> Result<()> {
+    fn copy_home(&self, images: &[(PageKey, u32)]) -> Result<()> {
+        let mut runs = Runs::default();
+        for &(key, slot) in images {
+            if let Some(page) = self.journaled_page(key, slot)? {
+                runs.add(self.image(key, None)?, &page)?;
+            }
+        }
+        runs.end()
+    }
+
+    /// `None` if the image is damaged. That costs this page alone: by its sum, the one at home is stale.
+    fn journaled_page(&self, key: PageKey, slot: u32) -> Result<Option<Page<'_>>> {
+        if let Some(frame) = self.cache.frame(key).filter(|&frame| !self.cache.is_dirty(frame)) {
+            return Ok(Some(self.cache.bytes(frame).into()));
+        }
         let sum = self.sums.get(key);
-        let page = match self.cache.frame(key).filter(|&frame| !self.cache.is_dirty(frame)) {
-            Some(frame) => Ok(self.cache.bytes(frame).into()),
-            // The sum may yet be found again, and will then judge the page at home.
-            None if sum == Sum::LOST => self.image(key, Some(slot))?.read(Sum::UNKNOWN),
-            None => self.image(key, Some(slot))?.read(sum),
-        };
-        match page {
-            // That costs this page alone: by its sum, the one at home is stale.
-            Err(Error::Damaged(_)) if sum != Sum::UNKNOWN => Ok(()),
-            page => self.image(key, None)?.write(&mut page?),
+        // A sum that is lost may yet be found again, and will then judge the page at home.
+        match self.image(key, Some(slot))?.read(if sum == Sum::LOST { Sum::UNKNOWN } else { sum }) {
+            Err(Error::Damaged(_)) if sum != Sum::UNKNOWN => Ok(None),
+            page => Ok(Some(page?.into_vec().into())),
         }
     }
 

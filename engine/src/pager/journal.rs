@@ -96,15 +96,9 @@ impl Journal {
         self.last
     }
 
-    /// The slot for the page's next image: its current one, or else a free one. That stays free
-    /// until the image has been [written](Self::written).
-    pub(super) fn slot_for(&self, key: PageKey) -> u32 {
-        let (_, current) = Held::split(self.held.get(&key).copied());
-        current.or(self.free.last().copied()).unwrap_or(self.last + 1)
-    }
-
-    /// The page's next image is in the slot that it was given.
-    pub(super) fn written(&mut self, key: PageKey) {
+    /// Gives a dirty page a current slot for its next image, unless it has one. If the write fails the
+    /// page stays dirty, so the slot is not read.
+    pub(super) fn assign(&mut self, key: PageKey) {
         let (old, current) = Held::split(self.held.get(&key).copied());
         let slot = current.or_else(|| self.free.pop()).unwrap_or_else(|| {
             self.last += 1;

@@ -36,6 +36,7 @@ use operation::Before;
 pub(crate) use preamble::{FileId, Format, Identity, PREAMBLE_BYTES};
 use reserve::Reserve;
 pub(crate) use seal::Image;
+use seal::Runs;
 use sums::Sums;
 
 use crate::base::counters::{Counters, Event};
@@ -184,9 +185,9 @@ impl Pager {
                 if self.phase != Phase::Settled {
                     return Ok(());
                 }
-                if self.with_reserve(|pager| pager.write_back(frame))? {
-                    self.counters.count(Event::PageSpilled);
-                }
+                self.with_reserve(|pager| pager.write_back(&[frame]))?;
+                let is_journaled = self.slot_of(self.cache.key(frame)).is_some();
+                self.counters.add(Event::PageSpilled, is_journaled.into());
             }
             self.cache.remove(self.cache.key(frame));
             self.counters.count(Event::PageEvicted);
@@ -194,22 +195,30 @@ impl Pager {
         Ok(())
     }
 
-    /// Writes a dirty page where it overwrites nothing that the last checkpoint or a rollback needs.
-    /// True if that was the journal.
-    fn write_back(&mut self, frame: Frame) -> Result<bool> {
-        let key = self.cache.key(frame);
-        let checkpointed = self.control.files.get(&key.file).is_some_and(|f| key.page < f.pages);
-        let slot = (checkpointed || self.undo.contains_key(&key) || self.slot_of(key).is_some())
-            .then(|| self.journal.slot_for(key));
-
-        let (image, mut bytes) = (self.image(key, slot)?, self.cache.bytes(frame).to_vec());
-        image.write(&mut bytes)?;
-        self.sums.set(key, image.sum(&bytes));
-        if slot.is_some() {
-            self.journal.written(key);
+    /// Writes dirty pages where they overwrite nothing that the last checkpoint or a rollback needs.
+    fn write_back(&mut self, frames: &[Frame]) -> Result<()> {
+        for key in frames.iter().map(|&frame| self.cache.key(frame)) {
+            let checkpointed =
+                self.control.files.get(&key.file).is_some_and(|f| key.page < f.pages);
+            if checkpointed || self.undo.contains_key(&key) || self.journal.slot_of(key).is_some() {
+                self.journal.assign(key);
+            }
         }
-        self.cache.set_dirty(frame, false);
-        Ok(slot.is_some())
+        let (mut runs, mut sums) = (Runs::default(), Vec::with_capacity(frames.len()));
+        for (&frame, key) in frames.iter().map(|frame| (frame, self.cache.key(*frame))) {
+            sums.push(runs.add(self.image(key, self.slot_of(key))?, self.cache.bytes(frame))?);
+        }
+        runs.end()?;
+        for (&frame, sum) in frames.iter().zip(sums) {
+            self.sums.set(self.cache.key(frame), sum);
+            self.cache.set_dirty(frame, false);
+        }
+        Ok(())
+    }
+
+    /// How many pages are written at a time, which takes a copy of them.
+    fn run_pages(&self) -> usize {
+        (self.cache.capacity() / 16).clamp(1, 64)
     }
 
     fn load(&self, key: PageKey) -> Result<Box<[u8]>> {

@@ -42,8 +42,12 @@ impl Image<'_> {
 
     /// Fills in the trailer of `page`, and writes it.
     pub(crate) fn write(&self, page: &mut [u8]) -> Result<()> {
-        page.set_u32(page.len() - TRAILER_BYTES, self.checksum(page, self.slot));
+        self.seal(page);
         self.file.write(page, self.offset())
+    }
+
+    fn seal(&self, page: &mut [u8]) {
+        page.set_u32(page.len() - TRAILER_BYTES, self.checksum(page, self.slot));
     }
 
     /// The sum of a `page` that has just been read or written here.
@@ -66,5 +70,38 @@ impl Image<'_> {
         let key = u64::from(self.key.file.0) << 32 | u64::from(self.key.page);
         let place = [self.identity.database, key, slot.map_or(0, u64::from)];
         checksum(place, &page[..page.len() - TRAILER_BYTES])
+    }
+}
+
+/// Writes images, with one call for each run of them that lie side by side.
+#[derive(Default)]
+pub(super) struct Runs<'a> {
+    first: Option<Image<'a>>,
+    bytes: Vec<u8>,
+}
+
+impl<'a> Runs<'a> {
+    /// Returns the page's sum. It may not be written until the [`end`](Self::end).
+    pub(super) fn add(&mut self, image: Image<'a>, page: &[u8]) -> Result<Sum> {
+        let follows = |first: &Image<'_>| {
+            std::ptr::eq(first.file, image.file)
+                && first.offset() + self.bytes.len() as u64 == image.offset()
+        };
+        if !self.first.as_ref().is_some_and(follows) {
+            self.end()?;
+        }
+        let start = self.bytes.len();
+        self.bytes.extend_from_slice(page);
+        image.seal(&mut self.bytes[start..]);
+        let sum = image.sum(&self.bytes[start..]);
+        self.first.get_or_insert(image);
+        Ok(sum)
+    }
+
+    pub(super) fn end(&mut self) -> Result<()> {
+        let written =
+            self.first.take().map_or(Ok(()), |it| it.file.write(&self.bytes, it.offset()));
+        self.bytes.clear();
+        written
     }
 }

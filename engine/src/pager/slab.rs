@@ -16,10 +16,10 @@ const HUGE_PAGE_BYTES: usize = 2 << 20;
 const GAP_BYTES: usize = 64;
 
 pub(super) struct Slab {
-    page_bytes: usize,
+    page_bytes: u32,
     loose: Vec<Box<[u8]>>,
     /// Each mapping, and where its first huge page starts.
-    mappings: Vec<(MmapMut, usize)>,
+    mappings: Vec<(MmapMut, u32)>,
     /// A mapping has two to this power of frames.
     mapping_bits: u32,
     frames: usize,
@@ -28,15 +28,22 @@ pub(super) struct Slab {
 impl Slab {
     pub(super) fn new(page_bytes: usize) -> Self {
         let mapping_bits = (MAPPING_BYTES / page_bytes).ilog2();
-        Self { page_bytes, loose: Vec::new(), mappings: Vec::new(), mapping_bits, frames: 0 }
+        Self {
+            page_bytes: page_bytes as u32,
+            loose: Vec::new(),
+            mappings: Vec::new(),
+            mapping_bits,
+            frames: 0,
+        }
     }
 
     /// Adds a frame.
     pub(super) fn grow(&mut self) {
-        if self.frames * self.page_bytes < LOOSE_BYTES {
+        let page_bytes = self.page_bytes as usize;
+        if self.frames * page_bytes < LOOSE_BYTES {
             self.loose.push(Box::default());
-        } else if self.locate(self.frames).0 == self.mappings.len() {
-            self.mappings.push(map((self.page_bytes + GAP_BYTES) << self.mapping_bits));
+        } else if (self.frames - self.loose.len()) >> self.mapping_bits == self.mappings.len() {
+            self.mappings.push(map((page_bytes + GAP_BYTES) << self.mapping_bits));
         }
         self.frames += 1;
     }
@@ -45,7 +52,7 @@ impl Slab {
     pub(super) fn fill(&mut self, frame: usize, bytes: Option<Box<[u8]>>) {
         match (self.loose.get_mut(frame), bytes) {
             (Some(loose), bytes) => {
-                *loose = bytes.unwrap_or_else(|| vec![0; self.page_bytes].into())
+                *loose = bytes.unwrap_or_else(|| vec![0; self.page_bytes as usize].into())
             }
             (None, Some(bytes)) => self.get_mut(frame).copy_from_slice(&bytes),
             (None, None) => {}
@@ -56,35 +63,32 @@ impl Slab {
         self.loose.get_mut(frame).map(std::mem::take);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn get(&self, frame: usize) -> &[u8] {
-        self.loose.get(frame).map(|bytes| &**bytes).unwrap_or_else(|| {
-            let (mapping, range) = self.locate(frame);
-            let (bytes, start) = &self.mappings[mapping];
-            &bytes[*start..][range]
-        })
+        let Some(number) = frame.checked_sub(self.loose.len()) else { return &self.loose[frame] };
+        let (bytes, start) = &self.mappings[number >> self.mapping_bits];
+        &bytes[self.range_of(number, *start)]
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn get_mut(&mut self, frame: usize) -> &mut [u8] {
-        if frame < self.loose.len() {
+        let Some(number) = frame.checked_sub(self.loose.len()) else {
             return &mut self.loose[frame];
-        }
-        let (mapping, range) = self.locate(frame);
-        let (bytes, start) = &mut self.mappings[mapping];
-        &mut bytes[*start..][range]
+        };
+        let range = self.range_of(number, self.mappings[number >> self.mapping_bits].1);
+        &mut self.mappings[number >> self.mapping_bits].0[range]
     }
 
-    /// The mapping of a frame that is not loose, and its bytes there.
-    #[inline]
-    fn locate(&self, frame: usize) -> (usize, Range<usize>) {
-        let number = frame - self.loose.len();
-        let at = (number & !(usize::MAX << self.mapping_bits)) * (self.page_bytes + GAP_BYTES);
-        (number >> self.mapping_bits, at..at + self.page_bytes)
+    /// The bytes of the frame with this `number` among those that are mapped.
+    #[inline(always)]
+    fn range_of(&self, number: usize, start: u32) -> Range<usize> {
+        let nth = number as u16 & !(u16::MAX << self.mapping_bits);
+        let at = start as usize + usize::from(nth) * (self.page_bytes as usize + GAP_BYTES);
+        at..at + self.page_bytes as usize
     }
 }
 
-fn map(bytes: usize) -> (MmapMut, usize) {
+fn map(bytes: usize) -> (MmapMut, u32) {
     let Ok(mapping) = MmapMut::map_anon(bytes + HUGE_PAGE_BYTES) else {
         handle_alloc_error(Layout::new::<[u8; MAPPING_BYTES]>())
     };
@@ -92,5 +96,5 @@ fn map(bytes: usize) -> (MmapMut, usize) {
     // It is only advice.
     #[cfg(target_os = "linux")]
     let _ = mapping.advise_range(memmap2::Advice::HugePage, start, bytes);
-    (mapping, start)
+    (mapping, start as u32)
 }

@@ -56,7 +56,7 @@ impl PageKind {
     }
 
     /// Follows a link on page `from` to a page that must be of this kind.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn follow(self, file: FileView<'_>, from: u32, to: u32) -> Result<Page<'_>> {
         let bad_link = || file.damage(DamageKind::BadLink, self.structure(), Spot::Page(from));
         self.find(file, to)?.ok_or_else(bad_link)

@@ -20,15 +20,13 @@ pub(crate) struct Slotted<B>(B);
 impl<B: AsRef<[u8]>> Slotted<B> {
     #[inline]
     pub(crate) fn new(bytes: B) -> Option<Self> {
-        let page = Self(bytes);
-        let needed = page.free_offset() + SLOT_BYTES * page.count() + FOOTER_BYTES;
-        (needed <= page.bytes().len()).then_some(page)
+        Cells::new(bytes.as_ref()).is_some().then_some(Self(bytes))
     }
 
     /// How many slots there are, vacant ones included.
     #[inline]
     pub(crate) fn count(&self) -> usize {
-        self.bytes().u16_at(self.bytes().len() - 4).into()
+        usize::from(self.footer() as u16)
     }
 
     /// Where a cell lies. `None` if its slot is vacant or points outside the cells.
@@ -41,15 +39,13 @@ impl<B: AsRef<[u8]>> Slotted<B> {
 
     #[inline]
     pub(crate) fn get(&self, slot: usize) -> Option<&[u8]> {
-        self.bytes().get(self.range(slot)?)
+        self.cells().get(slot)
     }
 
     /// The cells, for looking at many of them.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn cells(&self) -> Cells<'_> {
-        let (bytes, slots) = self.bytes().split_at(self.slots_start());
-        let slots = slots[..slots.len() - FOOTER_BYTES].as_chunks().0;
-        Cells { bytes: &bytes[..self.free_offset()], slots }
+        Cells::new(self.bytes()).expect("the footer is sound")
     }
 
     pub(crate) fn to_owned(&self) -> Slotted<Vec<u8>> {
@@ -63,8 +59,8 @@ impl<B: AsRef<[u8]>> Slotted<B> {
 
     /// The room for cells and their slots, once the gaps between cells are closed.
     pub(crate) fn free_bytes(&self) -> usize {
-        let (bytes, cells_end) = (self.bytes(), self.free_offset() as u32);
-        let slots = bytes[self.slots_start()..bytes.len() - FOOTER_BYTES].as_chunks().0.iter();
+        let Cells { bytes, slots } = self.cells();
+        let (cells_end, slots) = (bytes.len() as u32, slots.iter());
         let lengths = slots
             .map(|&slot| u32::from_le_bytes(slot))
             .map(|both| if (both & 0xffff) + (both >> 16) <= cells_end { both >> 16 } else { 0 });
@@ -83,7 +79,12 @@ impl<B: AsRef<[u8]>> Slotted<B> {
 
     #[inline]
     fn free_offset(&self) -> usize {
-        self.bytes().u16_at(self.bytes().len() - 2).into()
+        (self.footer() >> 16) as usize
+    }
+
+    #[inline]
+    fn footer(&self) -> u32 {
+        self.bytes().last_chunk().copied().map_or(0, u32::from_le_bytes)
     }
 
     #[inline]
@@ -112,10 +113,36 @@ pub(crate) struct Cells<'a> {
 }
 
 impl<'a> Cells<'a> {
+    /// `None` if the footer is not sound.
+    #[inline(always)]
+    pub(crate) fn new(area: &'a [u8]) -> Option<Self> {
+        let (rest, &footer) = area.split_last_chunk::<FOOTER_BYTES>()?;
+        let footer = u32::from_le_bytes(footer);
+        let (count, free_offset) = (usize::from(footer as u16), (footer >> 16) as usize);
+        let (room, slots) = rest.split_at(rest.len().checked_sub(count * SLOT_BYTES)?);
+        Some(Self { bytes: room.get(..free_offset)?, slots: slots.as_chunks().0 })
+    }
+
+    #[inline]
+    pub(crate) fn count(self) -> usize {
+        self.slots.len()
+    }
+
+    /// The eight bytes from the start of a cell on, whether or not they are all that cell's.
+    #[inline(always)]
+    pub(crate) fn first_bytes(self, slot: usize) -> Option<[u8; 8]> {
+        self.bytes.get(usize::from(self.slot(slot)? as u16)..)?.first_chunk().copied()
+    }
+
+    #[inline(always)]
+    fn slot(self, slot: usize) -> Option<u32> {
+        self.slots.get(self.slots.len().wrapping_add(!slot)).copied().map(u32::from_le_bytes)
+    }
+
     /// As [`Slotted::get`].
     #[inline(always)]
     pub(crate) fn get(self, slot: usize) -> Option<&'a [u8]> {
-        let both = u32::from_le_bytes(*self.slots.get(self.slots.len().wrapping_sub(slot + 1))?);
+        let both = self.slot(slot)?;
         let (offset, len) = ((both & 0xffff) as usize, (both >> 16) as usize);
         self.bytes.get(offset..offset + len)
     }
@@ -132,7 +159,9 @@ impl<'a> Cells<'a> {
 impl<B: AsRef<[u8]> + AsMut<[u8]>> Slotted<B> {
     /// Adds a cell in the lowest vacant slot, or a new one.
     pub(crate) fn insert(&mut self, cell: &[&[u8]]) -> Option<usize> {
-        let slot = (0..self.count()).find(|&slot| self.is_vacant(slot)).unwrap_or(self.count());
+        let mut slots = self.cells().slots.iter().rev();
+        let slot =
+            slots.position(|&it| u32::from_le_bytes(it) as u16 == VACANT).unwrap_or(self.count());
         let stored =
             if slot < self.count() { self.replace(slot, cell) } else { self.insert_at(slot, cell) };
         stored.then_some(slot)

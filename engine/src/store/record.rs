@@ -64,11 +64,12 @@ pub struct RecordLayout {
     positions: Box<[Position]>,
     /// The null bits that must be set.
     required: Box<[u8]>,
-    /// Those in their last byte that belong to no field.
-    spare_bits: u8,
+    /// Those of a record without a NULL.
+    present: Box<[u8]>,
     /// The size of the null bits and fixed fields.
     head_bytes: usize,
-    pairs: usize,
+    /// The limit of each field that has a pair.
+    max_bytes: Box<[u32]>,
 }
 
 impl RecordLayout {
@@ -76,22 +77,26 @@ impl RecordLayout {
     pub fn new(schema_id: u32, fields: &[Field]) -> Result<Self> {
         Error::limit(Limit::RecordFields, fields.len() as u64, u16::MAX.into())?;
         let required: Box<[u8]> = vec![0; fields.len().div_ceil(8)].into();
-        let (mut head_bytes, mut pairs) = (required.len(), 0);
-        let mut positions = Vec::with_capacity(fields.len());
-        for field in fields {
+        let (mut head_bytes, mut max_bytes) = (required.len(), Vec::new());
+        let (mut positions, mut present) = (Vec::with_capacity(fields.len()), required.clone());
+        for (number, field) in fields.iter().enumerate() {
+            present[number / 8] |= 1 << (number % 8);
             if let Field::Fixed(width) = *field {
                 let end = head_bytes + usize::from(width);
                 check_size(end)?;
                 positions.push(Position::Fixed(head_bytes..end));
                 head_bytes = end;
             } else {
-                positions.push(Position::Pair(pairs));
-                pairs += 1;
+                positions.push(Position::Pair(max_bytes.len()));
+                max_bytes.push(if let Field::Variable { max_bytes } = *field {
+                    max_bytes
+                } else {
+                    u32::MAX
+                });
             }
         }
-        let spare_bits = !(u8::MAX >> (required.len() * 8 - fields.len()));
-        let (fields, positions) = (fields.into(), positions.into());
-        Ok(Self { schema_id, fields, positions, required, spare_bits, head_bytes, pairs })
+        let (fields, positions, max_bytes) = (fields.into(), positions.into(), max_bytes.into());
+        Ok(Self { schema_id, fields, positions, required, present, head_bytes, max_bytes })
     }
 
     /// Refuses records in which any of these fields is NULL. The bytes of the others are the same.
@@ -144,44 +149,61 @@ impl RecordLayout {
     }
 
     /// Checks every byte of structure in `record`. `None` if this layout could not have made it.
+    #[inline]
     pub fn parse<'r>(&self, record: &'r [u8]) -> Option<Record<'_, 'r>> {
         let mut reader = Reader::new(record);
-        let header = (reader.varint()?, reader.varint()?);
+        let header = (reader.shortest_varint()?, reader.shortest_varint()?);
         let body = reader.rest();
-        let wide = body.len() > MAX_NARROW_BODY;
-        let mut end = self.head_bytes + self.pairs * if wide { WIDE_PAIR } else { NARROW_PAIR };
+        let record = Record { layout: self, body, wide: body.len() > MAX_NARROW_BODY };
+        let (head, pairs) = body.split_at_checked(self.head_bytes)?;
+        let has_no_null = head.iter().zip(&self.present).all(|(bits, all)| bits == all);
         let sound = header == (body.len() as u64, self.schema_id.into())
-            && record.len() == self.header_bytes(body.len()) + body.len()
-            && record.len() <= MAX_RECORD_BYTES
-            && end <= body.len()
-            && wide == self.needs_wide_pairs(body.len() - end)
-            && body[..self.null_bytes()].last().is_none_or(|last| last & self.spare_bits == 0);
-        if !sound {
-            return None;
-        }
-        let record = Record { layout: self, body, wide };
-        for (number, (position, field)) in self.positions.iter().zip(&self.fields).enumerate() {
-            let bytes = match *position {
-                Position::Fixed(ref bytes) => &body[bytes.clone()],
-                Position::Pair(pair) => {
-                    let (offset, len) = record.pair(pair);
-                    if offset != end || !field.admits(len) {
-                        return None;
-                    }
-                    let bytes = body[offset..].get(..len)?;
-                    end += len;
-                    bytes
-                }
-            };
-            let is_blank = || match position {
-                Position::Fixed(_) => bytes.iter().all(|&byte| byte == 0),
-                Position::Pair(_) => bytes.is_empty(),
-            };
-            if !(bit(body, number) || self.is_nullable(number) && is_blank()) {
-                return None;
+            && if record.wide { self.has_wide_pairs(record) } else { self.has_narrow_pairs(pairs) }
+            && (has_no_null || self.has_sound_nulls(record));
+        sound.then_some(record)
+    }
+
+    /// Whether the pairs that start `rest` divide all that follows them among the fields.
+    #[inline]
+    fn has_narrow_pairs(&self, rest: &[u8]) -> bool {
+        let Some(pairs) = rest.as_chunks::<NARROW_PAIR>().0.get(..self.pairs()) else {
+            return false;
+        };
+        // Both halves of a pair are below 2¹⁶, so none of this can wrap.
+        let mut end = (self.head_bytes as u32).wrapping_add(size_of_val(pairs) as u32);
+        for (&pair, &max_bytes) in pairs.iter().zip(&self.max_bytes) {
+            let (offset, len) = (u32::from_le_bytes(pair) & 0xffff, u32::from_le_bytes(pair) >> 16);
+            if offset != end || len > max_bytes {
+                return false;
             }
+            end = offset.wrapping_add(len);
         }
-        (end == body.len()).then_some(record)
+        (end as usize).wrapping_sub(self.head_bytes) == rest.len()
+    }
+
+    #[cold]
+    fn has_wide_pairs(&self, record: Record<'_, '_>) -> bool {
+        let (body_bytes, start) = (record.body.len(), self.head_bytes + self.pairs() * WIDE_PAIR);
+        let follow = |end: usize, (pair, &max_bytes): (usize, &u32)| {
+            let (offset, len) = record.pair(pair);
+            (offset == end && len <= max_bytes as usize).then_some(end + len)
+        };
+        self.header_bytes(body_bytes) + body_bytes <= MAX_RECORD_BYTES
+            && body_bytes.checked_sub(start).is_some_and(|rest| self.needs_wide_pairs(rest))
+            && self.max_bytes.iter().enumerate().try_fold(start, follow) == Some(body_bytes)
+    }
+
+    /// Whether each field that is NULL may be, and is blank. Its pairs must be sound.
+    fn has_sound_nulls(&self, record: Record<'_, '_>) -> bool {
+        let is_blank = |position: &Position| match *position {
+            Position::Fixed(ref bytes) => record.body[bytes.clone()].iter().all(|&byte| byte == 0),
+            Position::Pair(pair) => record.pair(pair).1 == 0,
+        };
+        let mut fields = self.positions.iter().enumerate();
+        record.body.iter().zip(&self.present).all(|(bits, all)| bits & !all == 0)
+            && fields.all(|(number, position)| {
+                bit(record.body, number) || self.is_nullable(number) && is_blank(position)
+            })
     }
 
     /// A record with these variable fields, and where its body starts. The null bits and fixed
@@ -194,7 +216,7 @@ impl RecordLayout {
         check_size(variable_bytes)?;
         let wide = self.needs_wide_pairs(variable_bytes);
         let pair_bytes = if wide { WIDE_PAIR } else { NARROW_PAIR };
-        let first_variable = self.head_bytes + self.pairs * pair_bytes;
+        let first_variable = self.head_bytes + self.pairs() * pair_bytes;
         let body_bytes = first_variable + variable_bytes;
         let body = self.header_bytes(body_bytes);
         check_size(body + body_bytes)?;
@@ -203,7 +225,7 @@ impl RecordLayout {
         record.put_varint(body_bytes as u64);
         record.put_varint(self.schema_id.into());
         record.resize(body + first_variable, 0);
-        for (pair, value) in (0..self.pairs).zip(variable) {
+        for (pair, value) in (0..self.pairs()).zip(variable) {
             let (at, offset) = (body + self.head_bytes + pair * pair_bytes, record.len() - body);
             if wide {
                 record.set_u32(at, offset as u32);
@@ -233,8 +255,9 @@ impl RecordLayout {
         &self.positions[field]
     }
 
+    #[inline]
     pub(super) fn pairs(&self) -> usize {
-        self.pairs
+        self.max_bytes.len()
     }
 
     pub(super) fn null_bytes(&self) -> usize {
@@ -246,7 +269,7 @@ impl RecordLayout {
     }
 
     fn needs_wide_pairs(&self, variable_bytes: usize) -> bool {
-        self.head_bytes + self.pairs * NARROW_PAIR + variable_bytes > MAX_NARROW_BODY
+        self.head_bytes + self.pairs() * NARROW_PAIR + variable_bytes > MAX_NARROW_BODY
     }
 
     #[cold]
@@ -266,7 +289,7 @@ pub struct Record<'l, 'r> {
 
 impl<'r> Record<'_, 'r> {
     /// The bytes of a field. `None` if it is NULL, or past the last field.
-    #[inline]
+    #[inline(always)]
     pub fn field(&self, number: usize) -> Option<&'r [u8]> {
         let bytes = match *self.layout.positions.get(number)? {
             Position::Fixed(ref bytes) => bytes.clone(),

@@ -17,6 +17,7 @@ impl RowId {
     pub(crate) const STORED_BYTES: usize = 6;
 
     /// Splits the id at the front of an index entry's value from the rest.
+    #[inline]
     pub(crate) fn split(value: &[u8]) -> Option<(Self, &[u8])> {
         let ([a, b, c, d, e, f], rest) = value.split_first_chunk().map(|(id, rest)| (*id, rest))?;
         Some((Self(u64::from_le_bytes([a, b, c, d, e, f, 0, 0])), rest))
@@ -26,10 +27,12 @@ impl RowId {
         value.extend_from_slice(&self.0.to_le_bytes()[..Self::STORED_BYTES]);
     }
 
+    #[inline]
     fn narrow(self, shift: u32) -> Result<u32> {
         u32::try_from(self.0 >> shift).map_err(|_| Error::not_found(Object::Record, self.0))
     }
 
+    #[inline]
     pub(crate) fn record_id(self) -> Result<RecordId> {
         Ok(RecordId { page: self.narrow(16)?, slot: self.0 as u16 })
     }

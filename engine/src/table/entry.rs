@@ -44,7 +44,7 @@ impl Schema {
         self.definition().name()
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn parse<'r>(&self, record: &'r [u8]) -> Result<Record<'_, 'r>> {
         self.layout()
             .parse(record)

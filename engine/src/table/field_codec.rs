@@ -136,7 +136,7 @@ impl FieldCodec {
     }
 
     /// As [`load`](Self::load), without a copy.
-    #[inline]
+    #[inline(always)]
     pub(super) fn borrow<'r>(&self, stored: &'r [u8]) -> Option<ValueRef<'r>> {
         match self.form {
             Form::Int(integer) => Some(ValueRef::Int(integer.read(stored))),

@@ -103,8 +103,12 @@ impl Schema {
             fields.push(codec.store(value)?);
         }
         let row_number = row_number.to_le_bytes();
-        let hidden = self.has_row_number().then_some(Some(&row_number[..]));
-        self.layout.encode(fields.iter().map(Option::as_deref).chain(hidden))
+        let mut bytes = SmallVec::<[_; 16]>::new();
+        fields.iter().for_each(|field| bytes.push(field.as_deref()));
+        if self.has_row_number() {
+            bytes.push(Some(&row_number[..]));
+        }
+        self.layout.encode(bytes.iter().copied())
     }
 
     /// The values of the declared columns, or `None` if `record` is not one of this table's.
@@ -153,7 +157,7 @@ impl Schema {
     }
 
     /// As [`decode_column`](Self::decode_column), without a copy.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn borrow_column<'r>(
         &self,
         record: &Record<'_, 'r>,

@@ -177,23 +177,18 @@ impl Table {
 
     /// The record that an index entry points to.
     pub(crate) fn fetch<'a>(&self, storage: &'a Storage, row: RowId) -> Result<Cow<'a, [u8]>> {
-        self.rows.store().get(storage, row).map_err(|error| self.bad_link(error))
-    }
-
-    pub(crate) fn fetcher<'a>(&'a self, storage: &'a Storage) -> Fetcher<'a> {
-        let paged =
-            if let Rows::Paged(store) = &self.rows { store.records(storage).ok() } else { None };
-        Fetcher { table: self, storage, paged }
-    }
-
-    /// An index that points to no record is damaged.
-    fn bad_link(&self, error: Error) -> Error {
-        match error {
+        self.rows.store().get(storage, row).map_err(|error| match error {
             Error::NotFound { .. } => {
                 self.info.schema.damage(DamageKind::BadLink, Structure::Index)
             }
             other => other,
-        }
+        })
+    }
+
+    pub(crate) fn fetcher<'a>(&'a self, storage: &'a Storage) -> Fetcher<'a> {
+        let shortcut =
+            if let Rows::Paged(store) = &self.rows { store.shortcut(storage) } else { None };
+        Fetcher { table: self, storage, shortcut }
     }
 
     /// Makes `new` the row with this primary key, or deletes the row, and returns the old record.
@@ -342,15 +337,18 @@ impl Table {
 pub(crate) struct Fetcher<'a> {
     table: &'a Table,
     storage: &'a Storage,
-    paged: Option<paged::Records<'a>>,
+    shortcut: Option<paged::Shortcut<'a>>,
 }
 
-impl Fetcher<'_> {
+impl<'a> Fetcher<'a> {
     /// The record that an index entry with this value points to.
-    #[inline]
-    pub(crate) fn fetch(&mut self, value: &[u8]) -> Result<Cow<'_, [u8]>> {
-        let row = self.table.info.schema.row_of(value)?;
-        let Some(records) = &mut self.paged else { return self.table.fetch(self.storage, row) };
-        row.record_id().and_then(|id| records.get(id)).map_err(|error| self.table.bad_link(error))
+    pub(crate) fn fetch(&self, value: &[u8]) -> Result<Cow<'a, [u8]>> {
+        self.table.fetch(self.storage, self.table.info.schema.row_of(value)?)
+    }
+
+    /// The same, if that takes no I/O and no copy.
+    #[inline(always)]
+    pub(crate) fn at_hand(&mut self, value: &[u8]) -> Option<&'a [u8]> {
+        self.shortcut.as_mut()?.get(RowId::split(value)?.0.record_id().ok()?)
     }
 }

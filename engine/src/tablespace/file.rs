@@ -64,7 +64,7 @@ impl<'a> FileView<'a> {
 
     #[inline]
     pub(crate) fn has_page(self, page: u32) -> bool {
-        u64::from(page) * (self.payload_bytes() as u64) < self.len_bytes
+        u64::from(page) * u64::from(self.payload_bytes() as u16) < self.len_bytes
     }
 
     #[inline]
@@ -94,7 +94,7 @@ impl<'a> FileView<'a> {
 
     /// The way of most reads, which is kept free of errors and of owned bytes.
     #[inline]
-    fn cached_page(&self, page: u32) -> Option<&'a [u8]> {
+    pub(crate) fn cached_page(&self, page: u32) -> Option<&'a [u8]> {
         (self.cached && self.has_page(page)).then(|| self.pager.cached_page(self.place_of(page)))?
     }
 

@@ -1,7 +1,5 @@
 //! The rows that a cursor has read and not yet handed out, still encoded and in one buffer.
 
-use crate::base::bytes::{Append, Reader};
-
 #[derive(Clone, Copy)]
 pub(super) enum Found<'a> {
     Record(&'a [u8]),
@@ -12,10 +10,10 @@ pub(super) enum Found<'a> {
     },
 }
 
-const RECORD: u8 = 0;
-const ENTRY: u8 = 1;
+/// In place of a key's length. No key or record is that long.
+const NO_KEY: u32 = u32::MAX;
 
-/// Each item is its kind, and then its parts with their lengths.
+/// Each item is | its length u32 | that of its key u32 | a record, or a key and a value |
 #[derive(Debug, Default)]
 pub(super) struct Batch {
     bytes: Vec<u8>,
@@ -32,33 +30,34 @@ impl Batch {
         self.next = 0;
     }
 
+    #[inline]
     pub(super) fn len_bytes(&self) -> usize {
         self.bytes.len() - self.next
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn push(&mut self, found: Found<'_>) {
-        match found {
-            Found::Record(record) => {
-                self.bytes.push(RECORD);
-                self.bytes.put_bytes(record);
-            }
-            Found::Entry { key, value } => {
-                self.bytes.push(ENTRY);
-                self.bytes.put_bytes(key);
-                self.bytes.put_bytes(value);
-            }
-        }
+        let (key_len, key, rest) = match found {
+            Found::Record(record) => (NO_KEY, &[][..], record),
+            Found::Entry { key, value } => (key.len() as u32, key, value),
+        };
+        let lengths = u64::from(key_len) << 32 | (key.len() + rest.len()) as u64;
+        self.bytes.extend_from_slice(&lengths.to_le_bytes());
+        self.bytes.extend_from_slice(key);
+        self.bytes.extend_from_slice(rest);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn pop(&mut self) -> Option<Found<'_>> {
-        let mut rest = Reader::new(&self.bytes[self.next..]);
-        let found = match rest.u8()? {
-            RECORD => Found::Record(rest.bytes()?),
-            _ => Found::Entry { key: rest.bytes()?, value: rest.bytes()? },
-        };
-        self.next = self.bytes.len() - rest.rest().len();
-        Some(found)
+        let (lengths, rest) = self.bytes.get(self.next..)?.split_first_chunk()?;
+        let lengths = u64::from_le_bytes(*lengths);
+        let item = rest.get(..lengths as u32 as usize)?;
+        self.next += size_of_val(&lengths) + item.len();
+        match (lengths >> 32) as u32 {
+            NO_KEY => Some(Found::Record(item)),
+            key_len => item
+                .split_at_checked(key_len as usize)
+                .map(|(key, value)| Found::Entry { key, value }),
+        }
     }
 }

@@ -121,23 +121,28 @@ impl<'t> Cursor<'t> {
     pub fn next_row(&mut self) -> Result<Option<RowRef<'_>>> {
         self.fill()?;
         let Self { plan, batch, decoded, has_failed, .. } = self;
-        let row = batch.pop().map(|found| match found {
-            Found::Record(record) => RowRef::new(&plan.table.schema, record, &plan.columns),
-            Found::Entry { key, value } => {
-                Ok(RowRef::of(decoded.insert(plan.decode_entry(key, value)?)))
+        match batch.pop() {
+            Some(Found::Record(record)) => {
+                RowRef::new(&plan.table.schema, record, &plan.columns).map(Some)
             }
-        });
-        row.transpose().inspect_err(|_| *has_failed = true)
+            Some(Found::Entry { key, value }) => {
+                plan.decode_entry(key, value).map(|row| Some(RowRef::of(decoded.insert(row))))
+            }
+            None => Ok(None),
+        }
+        .inspect_err(|_| *has_failed = true)
     }
 
     /// Leaves the batch empty only if there are no more rows.
     #[inline]
     fn fill(&mut self) -> Result<()> {
+        if self.batch.len_bytes() > 0 && !self.has_failed { Ok(()) } else { self.next_batch() }
+    }
+
+    fn next_batch(&mut self) -> Result<()> {
         if self.has_failed {
             self.batch = Batch::default();
-        } else if self.batch.len_bytes() == 0
-            && let Some(span) = self.rest.take()
-        {
+        } else if let Some(span) = self.rest.take() {
             let table = self.plan.table.clone();
             let rest = self.transaction.view_again(&table, |view| self.refill(view, span));
             self.rest = rest.inspect_err(|_| self.has_failed = true)?;
@@ -159,7 +164,10 @@ impl<'t> Cursor<'t> {
             match source {
                 Source::Stored(value) if plan.index_only => batch.push(Found::Entry { key, value }),
                 Source::Stored(value) => {
-                    batch.push(Found::Record(&fetcher.fetch(value)?));
+                    match fetcher.at_hand(value) {
+                        Some(record) => batch.push(Found::Record(record)),
+                        None => batch.push(Found::Record(&fetcher.fetch(value)?)),
+                    }
                     fetched += 1;
                 }
                 Source::Record(record) => batch.push(Found::Record(record)),

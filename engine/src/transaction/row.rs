@@ -87,7 +87,7 @@ enum Form<'a> {
 
 impl<'a> RowRef<'a> {
     /// These columns of `record`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn new(schema: &'a Schema, record: &'a [u8], columns: &'a [usize]) -> Result<Self> {
         Ok(Self(Form::Stored { schema, record: schema.parse(record)?, columns }))
     }

@@ -21,6 +21,9 @@ use crate::tablespace::StorageOptions;
 /// What a checkpoint keeps of a log that has far outgrown its limit.
 const KEPT_LOG_BYTES: u64 = 2 << 20;
 
+/// A commit is logged if its record has no more blocks than this, however short the log is to be.
+const UNLOGGED_BLOCKS: u64 = 64;
+
 /// What a database holds for its open transactions. Other threads may change one figure while the
 /// next is read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -105,18 +108,14 @@ impl Shared {
             return written.filter(|_| sync).map_or(Ok(()), |position| self.sync_log(position));
         }
         let mut state = self.writable()?;
-        let log_is_long = state.log.used_bytes() >= self.log_limit_bytes.max(1);
-        if !state.owns_log || log_is_long || state.storage.pager.journal_is_long() {
-            self.checkpoint_with(&mut state, |state| state.storage.checkpoint())?;
-        }
-        let durable = self.group.durable()?;
-        match state.commit(buffer, durable) {
+        match self.store(&mut state, buffer) {
             Err(Error::DiskFull { .. }) => {
                 self.give_back_log(&mut state)?;
-                state.commit(buffer, self.group.durable()?)?;
+                self.store(&mut state, buffer)?;
             }
             outcome => outcome?,
         }
+        let durable = self.group.durable()?;
         let (commit, position) = (state.applied, state.log.position());
         self.group.note_written(position);
         self.oldest_history.store(state.history.oldest().unwrap_or(u64::MAX), SeqCst);
@@ -131,6 +130,20 @@ impl Shared {
         }
         self.snapshots.publish(commit);
         Ok(())
+    }
+
+    /// Puts a commit in the pages, and on its way to the disk.
+    fn store(&self, state: &mut State, buffer: &Buffer) -> Result<()> {
+        // Its record alone would make a checkpoint due, and all would be written twice.
+        let least_bytes = UNLOGGED_BLOCKS * state.storage.pager.log_block_bytes();
+        if buffer.log_bytes() as u64 > self.log_limit_bytes.max(least_bytes) {
+            return self.checkpoint_with(state, |state| state.commit_unlogged(buffer));
+        }
+        let log_is_long = state.log.used_bytes() >= self.log_limit_bytes.max(1);
+        if !state.owns_log || log_is_long || state.storage.pager.journal_is_long() {
+            self.checkpoint_with(state, |state| state.storage.checkpoint())?;
+        }
+        state.commit(buffer, self.group.durable()?)
     }
 
     /// Ends a transaction's snapshot, and drops the before-images that nobody needs any more.

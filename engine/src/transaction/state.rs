@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::buffer::{Buffer, Slot};
 use super::history::{History, Replaced};
 use super::key::Key;
-use super::log::{AppendError, Draft, Log};
+use super::log::{AppendError, Log};
 use super::redo::Redo;
 use crate::base::bytes::warm;
 use crate::base::counters::Event;
@@ -44,11 +44,10 @@ impl State {
         let (mut replaced, mut uncertain) = (Vec::new(), false);
         let outcome = storage.atomically(|storage| {
             let mut record = log.draft();
-            apply_rows(storage, catalog, buffer, &mut replaced, &mut record)?;
-            let counters = apply_counters(storage, catalog, buffer, &mut record)?;
+            let counters =
+                apply(storage, catalog, buffer, &mut replaced, &mut |it| record.add(it))?;
             if !record.is_empty() {
-                // Even deletes can add a page, to list a heap file's holes.
-                storage.pager.reserve(storage.pager.has_grown() && !only_deletes(buffer))?;
+                claim_room(storage, buffer)?;
                 record.append(durable).map_err(|failure| match failure {
                     AppendError::Refused(error) => error,
                     AppendError::Uncertain(error) => {
@@ -59,20 +58,37 @@ impl State {
             }
             Ok(counters)
         });
+        if uncertain {
+            storage.pager.fail();
+        }
+        self.conclude(outcome, replaced)
+    }
+
+    /// Applies a transaction's changes, and makes a checkpoint in place of a record.
+    pub(super) fn commit_unlogged(&mut self, buffer: &Buffer) -> Result<()> {
+        let mut replaced = Vec::new();
+        let outcome = self.storage.durably(|storage| {
+            let counters =
+                apply(storage, &mut self.catalog, buffer, &mut replaced, &mut |_| Ok(()))?;
+            claim_room(storage, buffer).map(|()| counters)
+        });
+        self.conclude(outcome, replaced)
+    }
+
+    fn conclude(
+        &mut self,
+        outcome: Result<Vec<(TableId, u64)>>,
+        replaced: Vec<Replaced>,
+    ) -> Result<()> {
         let counters = match outcome {
             Ok(counters) => counters,
-            Err(error) => {
-                if uncertain {
-                    storage.pager.fail();
-                }
-                return self.undo_memory_tables(replaced).and(Err(error));
-            }
+            Err(error) => return self.undo_memory_tables(replaced).and(Err(error)),
         };
         for (table, last_id) in counters {
-            catalog.table_mut(table)?.committed_id = last_id;
+            self.catalog.table_mut(table)?.committed_id = last_id;
         }
         self.applied += 1;
-        storage.counters().count(Event::Commit);
+        self.storage.counters().count(Event::Commit);
         self.history.add(self.applied, replaced);
         Ok(())
     }
@@ -89,9 +105,25 @@ impl State {
     }
 }
 
-fn only_deletes(buffer: &Buffer) -> bool {
+/// Takes each change that recovery would need.
+type Logger<'a> = dyn FnMut(Redo<'_>) -> Result<()> + 'a;
+
+/// Returns the new auto-increment counters.
+fn apply(
+    storage: &mut Storage,
+    catalog: &mut Catalog,
+    buffer: &Buffer,
+    replaced: &mut Vec<Replaced>,
+    log: &mut Logger<'_>,
+) -> Result<Vec<(TableId, u64)>> {
+    apply_rows(storage, catalog, buffer, replaced, log)?;
+    apply_counters(storage, catalog, buffer, log)
+}
+
+/// Deletes need leave no room to spare, even if they add a page to list a heap file's holes.
+fn claim_room(storage: &mut Storage, buffer: &Buffer) -> Result<()> {
     let mut rows = buffer.tables().flat_map(|changes| changes.indexes[PRIMARY].values());
-    rows.all(|slot| slot.record.is_none())
+    storage.pager.reserve(storage.pager.has_grown() && rows.any(|slot| slot.record.is_some()))
 }
 
 /// Deletes go first, so that the room they make is there for the rest.
@@ -100,7 +132,7 @@ fn apply_rows(
     catalog: &mut Catalog,
     buffer: &Buffer,
     replaced: &mut Vec<Replaced>,
-    log_record: &mut Draft<'_>,
+    log: &mut Logger<'_>,
 ) -> Result<()> {
     let tables: Vec<_> = buffer.tables().map(|it| (it, it.indexes[PRIMARY].to_vec())).collect();
     for deleting in [true, false] {
@@ -123,7 +155,7 @@ fn apply_rows(
                     let new = new.filter(|_| changes.indexes.len() > 1).cloned();
                     replaced.push(Replaced { info: info.clone(), key: key.clone(), old, new });
                 }
-                change.map_or(Ok(()), |change| log_record.add(change))?;
+                change.map_or(Ok(()), &mut *log)?;
             }
         }
     }
@@ -142,14 +174,14 @@ fn apply_counters(
     storage: &mut Storage,
     catalog: &mut Catalog,
     buffer: &Buffer,
-    log_record: &mut Draft<'_>,
+    log: &mut Logger<'_>,
 ) -> Result<Vec<(TableId, u64)>> {
     let mut counters = Vec::new();
     for changes in buffer.tables() {
         let (table, last_id) = (changes.info.id, changes.info.last_id.load(Relaxed));
         if last_id > catalog.table_mut(table)?.committed_id {
             catalog.store_counter(storage, table, last_id)?;
-            log_record.add(Redo::Counter { table, last_id })?;
+            log(Redo::Counter { table, last_id })?;
             counters.push((table, last_id));
         }
     }

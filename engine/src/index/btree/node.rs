@@ -27,8 +27,7 @@ pub(crate) const CELLS_AT: usize = 4;
 const SPILLED: u16 = 1 << 15;
 /// A file of up to this size is taken to stay in the processor's caches.
 const WARM_FILE_BYTES: u64 = 1 << 20;
-/// How many cells are asked of memory at once.
-const WAYS: usize = 16;
+const RUN_CELLS: usize = 16;
 /// The stored key of a branch's first cell.
 pub(super) const NO_KEY: &[u8] = &[0, 0];
 
@@ -65,7 +64,7 @@ pub(crate) struct Cell<'a> {
 }
 
 impl<'a> Cell<'a> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn parse(cell: &'a [u8]) -> Option<Self> {
         let (len, body) =
             cell.split_first_chunk().map(|(len, body)| (u16::from_le_bytes(*len), body))?;
@@ -118,11 +117,16 @@ impl<'a> Node<'a> {
         self.cells.count()
     }
 
+    #[inline]
+    pub(super) fn cells(&self) -> Cells<'_> {
+        self.cells.cells()
+    }
+
     pub(super) fn used_bytes(&self) -> usize {
         room(self.file) - self.cells.free_bytes()
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn cell(&self, index: usize) -> Result<Cell<'_>> {
         self.cells.get(index).and_then(Cell::parse).ok_or_else(|| malformed(self.file, self.page))
     }
@@ -133,7 +137,7 @@ impl<'a> Node<'a> {
         Ok(Copied(self.cells.to_owned()))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn child(&self, index: usize) -> Result<Self> {
         let page = self.cell(index)?.child().ok_or_else(|| malformed(self.file, self.page))?;
         let child = Self::at(self.file, self.page, page)?;
@@ -146,30 +150,29 @@ impl<'a> Node<'a> {
 
     /// The index of `key`, or else where it would go.
     pub(super) fn search(&self, key: &[u8]) -> Result<Result<usize, usize>> {
-        self.search_by(self.cells.cells(), &Sought::new(key), self.count(), |index| index)
+        self.search_by(self.cells(), &Sought::new(key), self.count(), |index| index)
     }
 
     /// The same, in a leaf that is unlikely to be in the processor's caches. Each step of a binary
-    /// search would wait for memory, so the cells that the next few may need are asked for together.
+    /// search would wait for memory. So it first chooses a run of cells, and then a cell, and each time
+    /// asks for all that it may need at once.
     pub(super) fn search_cold(&self, key: &[u8]) -> Result<Result<usize, usize>> {
-        let (cells, key, mut range) = (self.cells.cells(), Sought::new(key), 0..self.count());
-        if self.file.len_bytes() > WARM_FILE_BYTES {
-            cells.warm_slots();
-            while range.len() > WAYS {
-                let step = range.len().div_ceil(WAYS / 2);
-                let steps = (range.len() - 1) / step;
-                let pivot = |nth: usize| range.start + (nth + 1) * step;
-                warm_cells(cells, (0..steps).map(pivot));
-                let before = match self.search_by(cells, &key, steps, pivot)? {
-                    Ok(nth) => return Ok(Ok(pivot(nth))),
-                    Err(before) => before,
-                };
-                range = range.start + before * step..range.end.min(pivot(before));
-            }
-            warm_cells(cells, range.clone());
+        let cells = self.cells();
+        if self.file.len_bytes() <= WARM_FILE_BYTES || cells.count() <= RUN_CELLS {
+            return self.search(key);
         }
-        let found = self.search_by(cells, &key, range.len(), |nth| range.start + nth)?;
-        Ok(found.map(|nth| range.start + nth).map_err(|nth| range.start + nth))
+        let key = Sought::new(key);
+        cells.warm_slots();
+        warm_cells(cells, (0..cells.count()).step_by(RUN_CELLS).skip(1));
+        let first_of = |run: usize| run.wrapping_add(1).wrapping_mul(RUN_CELLS);
+        let start = match self.search_by(cells, &key, (cells.count() - 1) / RUN_CELLS, first_of)? {
+            Ok(run) => return Ok(Ok(first_of(run))),
+            Err(run) => run * RUN_CELLS,
+        };
+        let end = cells.count().min(start + RUN_CELLS);
+        warm_cells(cells, (start..end).step_by(2));
+        let found = self.search_by(cells, &key, end - start, |nth| start.wrapping_add(nth))?;
+        Ok(found.map(|nth| start + nth).map_err(|nth| start + nth))
     }
 
     /// A binary search of `count` cells, the nth of which has this `index`.
@@ -181,21 +184,23 @@ impl<'a> Node<'a> {
         count: usize,
         index: impl Fn(usize) -> usize,
     ) -> Result<Result<usize, usize>> {
-        let (mut low, mut high) = (0, count);
+        let (mut low, mut high) = (0, count as u32);
         while low < high {
             let middle = low.midpoint(high);
-            let order = match cells.get(index(middle)).and_then(first_word) {
-                Some(word) if word != key.first_word => word.cmp(&key.first_word),
-                _ => self.compare(index(middle), key.bytes)?,
+            let is_below = match cells.first_bytes(index(middle as usize)).map(first_word) {
+                Some(word) if word != key.first_word => word < key.first_word,
+                _ => match self.compare(index(middle as usize), key.bytes)? {
+                    Ordering::Equal => return Ok(Ok(middle as usize)),
+                    order => order.is_lt(),
+                },
             };
-            if order.is_eq() {
-                return Ok(Ok(middle));
-            }
             // Which way it goes cannot be predicted, so this is better done without a branch.
-            low = select_unpredictable(order.is_lt(), middle + 1, low);
-            high = select_unpredictable(order.is_lt(), high, middle);
+            (low, high) = (
+                select_unpredictable(is_below, middle.wrapping_add(1), low),
+                select_unpredictable(is_below, high, middle),
+            );
         }
-        Ok(Err(low))
+        Ok(Err(low as usize))
     }
 
     /// How the key of cell `index` compares with `key`.
@@ -227,19 +232,19 @@ impl<'k> Sought<'k> {
     }
 }
 
-/// The first six bytes of a cell's key, filled up with zeros. Keys whose words differ are in their order.
-/// Every cell that the engine writes has eight bytes, but for one with a short key and a shorter value.
+/// The first six bytes of the key in a cell that starts so, filled up with zeros. Keys whose words differ
+/// are in their order.
 #[inline(always)]
-fn first_word(cell: &[u8]) -> Option<u64> {
-    let word = u64::from_le_bytes(*cell.first_chunk()?);
-    let len = (word as u16 & !SPILLED).min(6);
-    Some((word >> 16).swap_bytes() & !(u64::MAX >> (8 * len)))
+fn first_word(start: [u8; 8]) -> u64 {
+    const MASKS: [u64; 7] = [0, !0 << 56, !0 << 48, !0 << 40, !0 << 32, !0 << 24, !0 << 16];
+    let len = u16::from_le_bytes([start[0], start[1]]);
+    u64::from_be_bytes(start) << 16 & MASKS[usize::from(len.min(6))]
 }
 
-#[inline]
+#[inline(always)]
 fn warm_cells(cells: Cells<'_>, indexes: impl Iterator<Item = usize>) {
-    let firsts = indexes.filter_map(|index| cells.get(index)?.first());
-    std::hint::black_box(firsts.fold(0, |all, byte| all | byte));
+    let firsts = indexes.filter_map(|index| cells.first_bytes(index));
+    std::hint::black_box(firsts.fold(0, |all, start| all | start[0]));
 }
 
 /// The cells of a node that is about to be rewritten. All of them parse.

@@ -3,7 +3,7 @@
 use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::ops::ControlFlow;
 
-use super::node::Node;
+use super::node::{Cell, Node, malformed};
 use crate::base::damage::{DamageKind, Spot, Structure};
 use crate::base::error::Result;
 use crate::index::{Direction, KeyRange, Visit};
@@ -64,9 +64,14 @@ impl<V: Visit> Scan<V> {
             Excluded(key) => before(key)?,
             Unbounded => node.count(),
         };
+        let cells = node.cells();
         for slot in self.direction.order(start..end) {
-            let cell = node.cell(slot)?;
-            if (self.visit)(&cell.key(node.file, node.page)?, cell.value)?.is_break() {
+            let cell = cells
+                .get(slot)
+                .and_then(Cell::parse)
+                .ok_or_else(|| malformed(node.file, node.page))?;
+            let spilled = cell.rest.map(|_| cell.key(node.file, node.page)).transpose()?;
+            if (self.visit)(spilled.as_deref().unwrap_or(cell.head), cell.value)?.is_break() {
                 return Ok(ControlFlow::Break(()));
             }
         }

@@ -98,6 +98,12 @@ impl<'a> Cell<'a> {
         }
     }
 
+    /// The record in the commonest kind of cell.
+    #[inline]
+    pub(super) fn inline(cell: &'a [u8]) -> Option<&'a [u8]> {
+        cell.strip_prefix(&[INLINE]).filter(|_| cell.len() >= MIN_CELL_BYTES)
+    }
+
     /// Passes the parts of the stored cell to `store`.
     pub(crate) fn encode<T>(self, store: impl FnOnce(&[&[u8]]) -> T) -> T {
         let link = |id: RecordId| (u64::from(id.slot) << 32 | u64::from(id.page)).to_le_bytes();

@@ -13,7 +13,7 @@ use std::ops::ControlFlow;
 
 use directory::Directory;
 use layout::*;
-pub(crate) use read::Records;
+pub(crate) use read::Shortcut;
 
 use super::{PLACEMENTS, PagedOptions, check_size};
 use crate::base::bytes::Fields;
@@ -120,9 +120,8 @@ impl PagedStore {
         read::record(storage.view(self.file)?, id)
     }
 
-    /// A way to read many records.
-    pub(crate) fn records<'a>(&self, storage: &'a Storage) -> Result<Records<'a>> {
-        storage.view(self.file).map(Records::of)
+    pub(crate) fn shortcut<'a>(&self, storage: &'a Storage) -> Option<Shortcut<'a>> {
+        storage.view(self.file).ok().map(Shortcut::to)
     }
 
     /// Replaces a record. Its id stays the same.

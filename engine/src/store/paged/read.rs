@@ -10,7 +10,7 @@ use crate::base::error::{Error, Object, Result};
 use crate::pager::{Page, part_of};
 use crate::pages::PageKind;
 use crate::pages::overflow::Overflow;
-use crate::pages::slotted::Slotted;
+use crate::pages::slotted::{Cells, Slotted};
 use crate::tablespace::FileView;
 
 /// What a record occupies besides its own slot.
@@ -21,36 +21,39 @@ pub(super) enum Annex {
     Overflow(Overflow),
 }
 
-pub(super) fn record(file: FileView<'_>, id: RecordId) -> Result<Cow<'_, [u8]>> {
-    record_of(file, id, home_cell(file, id)?)
-}
-
-/// Reads one record after another, and keeps the page that the last was on.
-pub(crate) struct Records<'a> {
+/// The short way to most records: those that lie whole in their own slot of a cached page. It keeps the
+/// page from one to the next.
+pub(crate) struct Shortcut<'a> {
     file: FileView<'a>,
-    page: Option<(u32, Page<'a>)>,
+    page: Option<(u32, Cells<'a>)>,
 }
 
-impl<'a> Records<'a> {
-    pub(super) fn of(file: FileView<'a>) -> Self {
+impl<'a> Shortcut<'a> {
+    pub(super) fn to(file: FileView<'a>) -> Self {
         Self { file, page: None }
     }
 
-    #[inline]
-    pub(crate) fn get(&mut self, id: RecordId) -> Result<Cow<'_, [u8]>> {
-        if self.page.as_ref().is_none_or(|(page, _)| *page != id.page) {
-            self.page = PageKind::Records.find(self.file, id.page)?.map(|bytes| (id.page, bytes));
-        }
-        let cell = self.page.as_ref().map(|(_, bytes)| cell_on(self.file, id, (&**bytes).into()));
-        let cell =
-            cell.transpose()?.flatten().ok_or_else(|| Error::not_found(Object::Record, id))?;
-        record_of(self.file, id, cell)
+    /// `None` says nothing of the record, but that it takes the long way.
+    #[inline(always)]
+    pub(crate) fn get(&mut self, id: RecordId) -> Option<&'a [u8]> {
+        let cells = match self.page {
+            Some((page, cells)) if page == id.page => cells,
+            _ => self.turn_to(id.page)?,
+        };
+        Cell::inline(cells.get(id.slot.into())?)
+    }
+
+    fn turn_to(&mut self, page: u32) -> Option<Cells<'a>> {
+        let bytes = self.file.cached_page(page).filter(|it| it[0] == PageKind::Records as u8)?;
+        Some(self.page.insert((page, Cells::new(&bytes[CELLS_AT..])?)).1)
     }
 }
 
-/// The record whose own slot holds `cell`.
-#[inline]
-fn record_of<'a>(file: FileView<'a>, id: RecordId, cell: Page<'a>) -> Result<Cow<'a, [u8]>> {
+pub(super) fn record(file: FileView<'_>, id: RecordId) -> Result<Cow<'_, [u8]>> {
+    if let Some(record) = Shortcut::to(file).get(id) {
+        return Ok(record.into());
+    }
+    let cell = home_cell(file, id)?;
     match parse(file, id, &cell)? {
         Cell::Inline(record) => {
             let range = 1..1 + record.len();
@@ -67,6 +70,9 @@ fn record_of<'a>(file: FileView<'a>, id: RecordId, cell: Page<'a>) -> Result<Cow
 }
 
 pub(super) fn annex(file: FileView<'_>, id: RecordId) -> Result<Annex> {
+    if Shortcut::to(file).get(id).is_some() {
+        return Ok(Annex::None);
+    }
     match parse(file, id, &home_cell(file, id)?)? {
         Cell::Inline(_) => Ok(Annex::None),
         Cell::Forward { to } => moved_record(file, id, to).map(|_| Annex::Moved(to)),
@@ -119,11 +125,7 @@ fn home_cell(file: FileView<'_>, id: RecordId) -> Result<Page<'_>> {
 }
 
 fn cell_at(file: FileView<'_>, id: RecordId) -> Result<Option<Page<'_>>> {
-    PageKind::Records.find(file, id.page)?.map_or(Ok(None), |page| cell_on(file, id, page))
-}
-
-#[inline]
-fn cell_on<'a>(file: FileView<'_>, id: RecordId, page: Page<'a>) -> Result<Option<Page<'a>>> {
+    let Some(page) = PageKind::Records.find(file, id.page)? else { return Ok(None) };
     let cells =
         Slotted::new(&page[CELLS_AT..]).ok_or_else(|| malformed(file, Spot::Page(id.page)))?;
     if cells.is_vacant(id.slot.into()) {
@@ -134,7 +136,6 @@ fn cell_on<'a>(file: FileView<'_>, id: RecordId, page: Page<'a>) -> Result<Optio
     Ok(Some(part_of(page, CELLS_AT + range.start..CELLS_AT + range.end)))
 }
 
-#[inline(always)]
 fn parse<'a>(file: FileView<'_>, id: RecordId, cell: &'a [u8]) -> Result<Cell<'a>> {
     Cell::parse(cell).ok_or_else(|| malformed(file, Spot::Slot(id.page, id.slot)))
 }
