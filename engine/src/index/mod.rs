@@ -6,7 +6,7 @@ mod memory;
 use std::ops::{Bound, ControlFlow};
 
 pub use btree::BTree;
-pub(crate) use btree::Fingered;
+pub(crate) use btree::{Edit, Fingered};
 pub(crate) use memory::MemoryIndex;
 
 use crate::base::error::Result;

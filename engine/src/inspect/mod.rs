@@ -5,7 +5,8 @@ mod page;
 
 use crate::Database;
 use crate::base::error::{Error, Result};
-use crate::table::stored::{Index, Rows};
+use crate::table::index::Index;
+use crate::table::stored::Rows;
 use crate::tablespace::FileView;
 
 /// One of the two files of a table.

@@ -7,7 +7,7 @@
 
 use std::ops::Range;
 
-use crate::base::bytes::{Fields, warm};
+use crate::base::bytes::Fields;
 
 pub(crate) const SLOT_BYTES: usize = 4;
 pub(crate) const FOOTER_BYTES: usize = 4;
@@ -145,12 +145,6 @@ impl<'a> Cells<'a> {
         let both = self.slot(slot)?;
         let (offset, len) = ((both & 0xffff) as usize, (both >> 16) as usize);
         self.bytes.get(offset..offset + len)
-    }
-
-    /// Asks memory for all slots at once.
-    #[inline]
-    pub(crate) fn warm_slots(self) {
-        warm(self.slots.as_flattened());
     }
 }
 

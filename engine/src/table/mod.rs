@@ -8,6 +8,7 @@ mod date;
 mod definition;
 pub(crate) mod entry;
 mod field_codec;
+pub(crate) mod index;
 pub(crate) mod key;
 pub(crate) mod schema;
 pub(crate) mod stored;

@@ -4,12 +4,12 @@ use std::borrow::Cow;
 use std::ops::{Bound, ControlFlow};
 use std::sync::Arc;
 
-use super::IndexKind;
-use super::entry::{EntryKey, KeyParts, PRIMARY};
+use super::entry::PRIMARY;
+use super::index::Index;
 use super::schema::Schema;
 use crate::base::damage::{DamageKind, Structure};
 use crate::base::error::{Error, Result};
-use crate::index::{BTree, Direction, Fingered, KeyRange, MemoryIndex, Visit};
+use crate::index::{Direction, Edit};
 use crate::store::*;
 use crate::sync::AtomicU64;
 use crate::tablespace::{Descriptor, Storage};
@@ -49,80 +49,24 @@ impl Rows {
         }
     }
 
+    fn fetch<'a>(
+        &self,
+        storage: &'a Storage,
+        schema: &Schema,
+        row: RowId,
+    ) -> Result<Cow<'a, [u8]>> {
+        self.store().get(storage, row).map_err(|error| match error {
+            Error::NotFound { .. } => schema.damage(DamageKind::BadLink, Structure::Index),
+            other => other,
+        })
+    }
+
     fn store_mut(&mut self) -> &mut dyn RowStore {
         match self {
             Self::Paged(store) => store,
             Self::HeapFile(store) => store,
             Self::Memory(store) => &mut **store,
         }
-    }
-}
-
-#[derive(Debug)]
-pub(crate) enum Index {
-    /// Stored tables serve hash indexes with a B+tree too.
-    Stored(Fingered),
-    Memory(MemoryIndex),
-}
-
-impl Index {
-    pub(super) fn stored(tree: BTree) -> Self {
-        Self::Stored(tree.into())
-    }
-
-    pub(super) fn in_memory(kind: IndexKind) -> Self {
-        Self::Memory(MemoryIndex::new(kind == IndexKind::Hash))
-    }
-
-    pub(super) fn insert(
-        &mut self,
-        storage: &mut Storage,
-        (key, own_len): KeyParts<'_>,
-        value: &[u8],
-    ) -> Result<()> {
-        match self {
-            Self::Stored(tree) => tree.insert(storage, key, value)?,
-            Self::Memory(index) => index.insert(key, own_len, value),
-        }
-        Ok(())
-    }
-
-    fn remove(&mut self, storage: &mut Storage, (key, own_len): KeyParts<'_>) -> Result<bool> {
-        match self {
-            Self::Stored(tree) => tree.remove(storage, key),
-            Self::Memory(index) => Ok(index.remove(key, own_len)),
-        }
-    }
-
-    /// See [`MemoryIndex::scan`].
-    pub(crate) fn scan(
-        &self,
-        storage: &Storage,
-        range: KeyRange<'_>,
-        bucket: Option<&[u8]>,
-        direction: Direction,
-        visit: impl Visit,
-    ) -> Result<()> {
-        match self {
-            Self::Stored(stored) => stored.tree().scan(storage, range, direction, visit),
-            Self::Memory(index) => index.scan(range, bucket, direction, visit),
-        }
-    }
-
-    /// The first entry within `range`.
-    pub(super) fn first(
-        &self,
-        storage: &Storage,
-        range: KeyRange<'_>,
-        bucket: Option<&[u8]>,
-        direction: Direction,
-    ) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
-        let mut first = None;
-        self.scan(storage, range, bucket, direction, |key: &[u8], value: &[u8]| {
-            first = Some((key.to_vec(), value.to_vec()));
-            Ok(ControlFlow::Break(()))
-        })?;
-        Ok(first)
     }
 }
 
@@ -177,12 +121,7 @@ impl Table {
 
     /// The record that an index entry points to.
     pub(crate) fn fetch<'a>(&self, storage: &'a Storage, row: RowId) -> Result<Cow<'a, [u8]>> {
-        self.rows.store().get(storage, row).map_err(|error| match error {
-            Error::NotFound { .. } => {
-                self.info.schema.damage(DamageKind::BadLink, Structure::Index)
-            }
-            other => other,
-        })
+        self.rows.fetch(storage, &self.info.schema, row)
     }
 
     pub(crate) fn fetcher<'a>(&'a self, storage: &'a Storage) -> Fetcher<'a> {
@@ -199,14 +138,13 @@ impl Table {
         key: &[u8],
         new: Option<&[u8]>,
     ) -> Result<Option<Arc<[u8]>>> {
-        let old_row = match &mut self.indexes[PRIMARY] {
-            Index::Stored(tree) => {
-                tree.seek(storage, key, |value| self.info.schema.row_of(value))?.transpose()
-            }
-            Index::Memory(_) => self.find(storage, key),
-        }?;
-        let old = old_row.map(|row| self.fetch(storage, row).map(Arc::<[u8]>::from)).transpose()?;
-        let schema = &self.info.schema;
+        let (schema, [primary, others @ ..]) = (&self.info.schema, &mut self.indexes[..]) else {
+            unreachable!("every table has a primary key")
+        };
+        let place = primary.seek(storage, (key, key.len()))?;
+        let old_row = place.get(storage, |value| schema.row_of(value))?.transpose()?;
+        let old = old_row.map(|row| self.rows.fetch(storage, schema, row).map(Arc::<[u8]>::from));
+        let old = old.transpose()?;
         let old_record = old.as_deref().map(|record| schema.parse(record)).transpose()?;
         let new_record = new.map(|record| schema.parse(record)).transpose()?;
 
@@ -217,26 +155,24 @@ impl Table {
             (Some(row), None) => store.delete(storage, row).map(|()| None)?,
             (None, None) => None,
         };
-        let (old_entry, new_entry) =
-            (old_record.as_ref().zip(old_row), new_record.as_ref().zip(new_row));
-        let mismatch = || schema.damage(DamageKind::IndexMismatch, Structure::Index);
-        for (number, index) in self.indexes.iter_mut().enumerate() {
-            let value = |(record, row)| schema.entry_value(number, record, row);
-            let key_of =
-                |(record, _)| (number != PRIMARY).then(|| schema.entry_key(number, record));
-            let (old_key, new_key) = (old_entry.and_then(key_of), new_entry.and_then(key_of));
-            let moves = old_entry.is_some() != new_entry.is_some() || old_key != new_key;
-            let [old_key, new_key] = [&old_key, &new_key]
-                .map(|it| it.as_ref().map_or((key, key.len()), EntryKey::parts));
-            if moves && old_entry.is_some() && !index.remove(storage, old_key)? {
-                return Err(mismatch());
+        let entries = [old_record.as_ref().zip(old_row), new_record.as_ref().zip(new_row)];
+        let value = |number, (record, row)| schema.entry_value(number, record, row);
+        match entries.map(|entry| entry.map(|entry| value(PRIMARY, entry))) {
+            [old, new] if old == new => place.edit(storage, Edit::Keep),
+            [_, new] => place.edit(storage, new.as_deref().map_or(Edit::Remove, Edit::Set)),
+        }?;
+        for (index, number) in others.iter_mut().zip(1..) {
+            let [old, new] =
+                entries.map(|it| it.map(|it| (schema.entry_key(number, it.0), value(number, it))));
+            if old == new {
+                continue;
             }
-            if let Some(new) = new_entry
-                .map(value)
-                .filter(|new| moves || old_entry.map(value).as_ref() != Some(new))
+            if let Some((key, _)) = old.filter(|old| new.as_ref().is_none_or(|new| new.0 != old.0))
+                && !index.remove(storage, key.parts())?
             {
-                index.insert(storage, new_key, &new)?;
+                return Err(schema.damage(DamageKind::IndexMismatch, Structure::Index));
             }
+            new.map_or(Ok(()), |(key, value)| index.insert(storage, key.parts(), &value))?;
         }
         Ok(old)
     }

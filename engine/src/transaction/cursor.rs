@@ -13,7 +13,8 @@ use crate::base::error::{Error, Object, Result};
 use crate::index::Direction;
 use crate::table::Value;
 use crate::table::entry::PRIMARY;
-use crate::table::stored::{Index, TableInfo};
+use crate::table::index::Index;
+use crate::table::stored::TableInfo;
 
 const FIRST_BATCH_ROWS: usize = 16;
 const MAX_BATCH_ROWS: usize = 256;

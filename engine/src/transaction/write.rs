@@ -136,7 +136,7 @@ impl Transaction {
             let bytes = self.buffer.bytes() + held * LOCK_BYTES + change.bytes();
             Error::limit(Limit::TransactionBytes, bytes as u64, self.options.max_bytes as u64)?;
         }
-        self.lock(table, &change.locks)
+        self.lock(&change.table, &change.locks)
             .inspect_err(|_| self.shared.locks.release(&mut self.locks, held))?;
 
         change.table.last_id.fetch_max(change.id, Relaxed);
@@ -147,7 +147,8 @@ impl Transaction {
         Ok(true)
     }
 
-    fn lock(&mut self, table: &str, requests: &[Request]) -> Result<()> {
+    fn lock(&mut self, info: &Arc<TableInfo>, requests: &[Request]) -> Result<()> {
+        let table = info.schema.name();
         let (limit, wait, held) =
             (self.options.max_row_locks, self.options.lock_wait, self.locks.len());
         for request in requests {
@@ -157,7 +158,7 @@ impl Transaction {
             return Ok(());
         }
         // With the locks held, neither these keys nor the table's definition can change any more.
-        self.view(table, |view| {
+        self.view_again(info, |view| {
             let mut names = requests.iter().map(|request| &request.name);
             if !names.any(|name| view.changed_later(name.index.into(), &name.key)) {
                 return Ok(());

@@ -27,35 +27,10 @@ impl Fingered {
         self.tree
     }
 
-    /// As [`BTree::get`], for a key that is about to be changed.
-    pub(crate) fn seek<T>(
-        &mut self,
-        storage: &Storage,
-        key: &[u8],
-        read: impl FnOnce(&[u8]) -> T,
-    ) -> Result<Option<T>> {
+    /// Finds the place of `key`, for the caller to change.
+    pub(crate) fn seek<'k>(&mut self, storage: &Storage, key: &'k [u8]) -> Result<Place<'_, 'k>> {
         let path = self.path_to(storage, key)?;
-        let leaf = || Node::at(storage.view(self.tree.file)?, path.leaf, path.leaf);
-        let value = path.slot.ok().map(|slot| Ok(read(leaf()?.cell(slot)?.value))).transpose();
-        self.finger = Some((storage.rollbacks(), path));
-        value
-    }
-
-    /// As [`BTree::insert`].
-    pub(crate) fn insert(&mut self, storage: &mut Storage, key: &[u8], value: &[u8]) -> Result<()> {
-        let path = self.path_to(storage, key)?;
-        let kept = self.tree.insert_at(storage, path, key, value)?;
-        self.finger = kept.map(|path| (storage.rollbacks(), path));
-        Ok(())
-    }
-
-    /// As [`BTree::remove`].
-    pub(crate) fn remove(&mut self, storage: &mut Storage, key: &[u8]) -> Result<bool> {
-        let path = self.path_to(storage, key)?;
-        let Ok(slot) = path.slot else { return Ok(false) };
-        let kept = self.tree.remove_at(storage, path, slot)?;
-        self.finger = kept.map(|path| (storage.rollbacks(), path));
-        Ok(true)
+        Ok(Place { tree: self, key, path })
     }
 
     fn path_to(&mut self, storage: &Storage, key: &[u8]) -> Result<Path> {
@@ -81,4 +56,42 @@ fn slot_in_leaf(
         return Ok(path.is_rightmost.then_some(Err(leaf.count())));
     }
     Ok(Some(leaf.search(key)?).filter(|&slot| slot != Err(0)))
+}
+
+/// Where a key is, or would go.
+pub(crate) struct Place<'t, 'k> {
+    tree: &'t mut Fingered,
+    key: &'k [u8],
+    path: Path,
+}
+
+impl Place<'_, '_> {
+    /// Passes the key's value, if it has one, to `read`.
+    pub(crate) fn get<T>(
+        &self,
+        storage: &Storage,
+        read: impl FnOnce(&[u8]) -> T,
+    ) -> Result<Option<T>> {
+        let leaf = || Node::at(storage.view(self.tree.tree.file)?, self.path.leaf, self.path.leaf);
+        self.path.slot.ok().map(|slot| Ok(read(leaf()?.cell(slot)?.value))).transpose()
+    }
+
+    /// Makes the change, and leaves the finger here.
+    pub(crate) fn edit(self, storage: &mut Storage, edit: Edit<'_>) -> Result<()> {
+        let Self { tree: Fingered { tree, finger }, key, path } = self;
+        let kept = match (edit, path.slot) {
+            (Edit::Set(value), _) => tree.insert_at(storage, path, key, value)?,
+            (Edit::Remove, Ok(slot)) => tree.remove_at(storage, path, slot)?,
+            (Edit::Remove | Edit::Keep, _) => Some(path),
+        };
+        *finger = kept.map(|path| (storage.rollbacks(), path));
+        Ok(())
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Edit<'v> {
+    Keep,
+    Set(&'v [u8]),
+    Remove,
 }

@@ -9,7 +9,7 @@ mod scan;
 
 use std::ops::{Bound, ControlFlow};
 
-pub(crate) use finger::Fingered;
+pub(crate) use finger::{Edit, Fingered, Place};
 use node::Node;
 use smallvec::SmallVec;
 

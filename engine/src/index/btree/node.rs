@@ -13,7 +13,7 @@ use std::hint::select_unpredictable;
 
 use smallvec::SmallVec;
 
-use crate::base::bytes::{Fields, compare, leading_word};
+use crate::base::bytes::{Fields, compare, leading_word, warm};
 use crate::base::damage::{DamageKind, Spot, Structure};
 use crate::base::error::{Error, Result};
 use crate::pager::Page;
@@ -140,6 +140,10 @@ impl<'a> Node<'a> {
     #[inline(always)]
     pub(super) fn child(&self, index: usize) -> Result<Self> {
         let page = self.cell(index)?.child().ok_or_else(|| malformed(self.file, self.page))?;
+        if self.level == 1 && self.file.len_bytes() > WARM_FILE_BYTES {
+            // The leaf's slots are at its end. How many there are need not be waited for.
+            self.file.cached_page(page).inspect(|leaf| warm(&leaf[leaf.len() - leaf.len() / 8..]));
+        }
         let child = Self::at(self.file, self.page, page)?;
         if child.level.checked_add(1) != Some(self.level) {
             let at = Spot::Slot(self.page, index as u16);
@@ -162,7 +166,6 @@ impl<'a> Node<'a> {
             return self.search(key);
         }
         let key = Sought::new(key);
-        cells.warm_slots();
         warm_cells(cells, (0..cells.count()).step_by(RUN_CELLS).skip(1));
         let first_of = |run: usize| run.wrapping_add(1).wrapping_mul(RUN_CELLS);
         let start = match self.search_by(cells, &key, (cells.count() - 1) / RUN_CELLS, first_of)? {

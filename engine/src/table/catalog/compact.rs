@@ -11,7 +11,8 @@ use crate::base::error::Result;
 use crate::index::BTree;
 use crate::store::{PagedStore, RowId, Store};
 use crate::table::entry::PRIMARY;
-use crate::table::stored::{Index, Rows, Table};
+use crate::table::index::Index;
+use crate::table::stored::{Rows, Table};
 use crate::tablespace::{Descriptor, Storage};
 
 const SCRATCH_FILES: [&str; 2] = ["scratch.data", "scratch.index"];

@@ -12,8 +12,9 @@ use crate::base::error::{Error, Limit, Object, Result};
 use crate::index::{BTree, Direction};
 use crate::store::RowId;
 use crate::table::entry::PRIMARY;
+use crate::table::index::Index;
 use crate::table::schema::Schema;
-use crate::table::stored::{Index, Table, TableId};
+use crate::table::stored::{Table, TableId};
 use crate::table::{IndexDefinition, TableDefinition};
 use crate::tablespace::Storage;
 

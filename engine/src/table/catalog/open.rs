@@ -8,7 +8,8 @@ use crate::base::damage::{DamageKind, Structure};
 use crate::base::error::{Error, Result};
 use crate::index::BTree;
 use crate::store::{HeapFile, MemoryOptions, MemoryStore, PagedStore, Store};
-use crate::table::stored::{Index, Rows, Table, TableInfo};
+use crate::table::index::Index;
+use crate::table::stored::{Rows, Table, TableInfo};
 use crate::tablespace::{Descriptor, Storage};
 
 impl Table {
