@@ -13,7 +13,8 @@ pub struct Options {
     /// The settings of the files and the cache.
     pub storage: StorageOptions,
     /// How long the redo log may grow before a checkpoint empties it, by default 64 MiB. One commit
-    /// can take it past this.
+    /// can take it past this. One that would do so alone is stored by a checkpoint instead, unless it
+    /// fits in 64 of the log's blocks.
     pub log_bytes: u64,
 }
 

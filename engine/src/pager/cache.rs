@@ -66,7 +66,7 @@ impl Tables {
             bucket.len() - 1
         });
         let table = &mut bucket[at].1;
-        table.resize(table.len().max(page + 1), None);
+        super::lengthen(table, page + 1, None);
         &mut table[page]
     }
 

@@ -243,6 +243,16 @@ impl Pager {
     }
 }
 
+/// Gives an array with an entry for each page at least `len` of them. Doubling would leave up to half of
+/// it unused, which is much beside a small cache.
+#[inline]
+fn lengthen<T: Clone>(entries: &mut Vec<T>, len: usize, filler: T) {
+    if len > entries.capacity() {
+        entries.reserve_exact(len + len / 16 + 8 - entries.len());
+    }
+    entries.resize(entries.len().max(len), filler);
+}
+
 /// Narrows a page to some of its bytes, without a copy if it is borrowed.
 #[inline]
 pub(crate) fn part_of(page: Page<'_>, range: Range<usize>) -> Cow<'_, [u8]> {

@@ -1,8 +1,8 @@
 //! The memory of the cache's frames, numbered from zero.
 //!
 //! The first frames have memory of their own while they are in use, so a small database takes little. The
-//! rest lie in large mappings, which are kept, and for which the system is asked to use huge pages: a read of a large cache otherwise spends
-//! much of its time in translating addresses.
+//! rest lie in large mappings, which are kept, and for which the system is asked to use huge pages: a read
+//! of a large cache otherwise spends much of its time in translating addresses.
 
 use std::alloc::{Layout, handle_alloc_error};
 use std::ops::Range;

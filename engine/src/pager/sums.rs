@@ -91,7 +91,7 @@ impl Sums {
 
     fn first(&mut self, file: FileId, pages: u32) -> &mut [Sum] {
         let sums = self.files.entry(file).or_default();
-        sums.resize(sums.len().max(pages as usize), Sum::UNKNOWN);
+        super::lengthen(sums, pages as usize, Sum::UNKNOWN);
         &mut sums[..pages as usize]
     }
 }

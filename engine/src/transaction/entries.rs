@@ -187,3 +187,33 @@ impl<V> Hashed<V> {
 fn spread(hash: u32) -> u64 {
     u64::from(hash) << 32 | u64::from(hash)
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        /// Long keys tie in the bytes that the sort looks at first.
+        #[test]
+        fn entries_answer_as_a_tree_does(
+            steps in prop::collection::vec(("a{0,2}(bcdefghi)?[\\x00x]{0,2}", prop::option::of(0..9), 0..40), 0..80),
+        ) {
+            let (mut entries, mut tree) = (Entries::default(), BTreeMap::new());
+            for (key, value, odds) in steps {
+                let key = Key::from(key.as_bytes());
+                let old = tree.remove(&key);
+                prop_assert_eq!(entries.get(&key).copied(), old);
+                prop_assert_eq!(entries.change(&key, |_| value), old);
+                tree.extend(value.map(|value| (key.clone(), value)));
+                if odds == 0 {
+                    for range in [(Included(&*key), Unbounded), (Unbounded, Excluded(&*key))] {
+                        prop_assert!(entries.range(range).eq(tree.range::<[u8], _>(range)));
+                    }
+                }
+            }
+            prop_assert_eq!(entries.to_vec(), Vec::from_iter(&tree));
+        }
+    }
+}

@@ -6,6 +6,7 @@ mod insert;
 pub(crate) mod node;
 mod remove;
 mod scan;
+mod search;
 
 use std::ops::{Bound, ControlFlow};
 

@@ -90,8 +90,9 @@ fn lowest(levels: &mut [Vec<Group>], needed: u16, mut from: usize) -> Option<usi
         if let Some(offset) = group[from % FANOUT..].iter().position(|&free| free >= needed) {
             return Some(from + offset);
         }
-        above.first_mut()?[number / FANOUT][number % FANOUT] =
-            group.iter().fold(0, |a, &b| a.max(b));
+        // A level above ends with the last page that ever had room.
+        let bounds = above.first_mut()?.get_mut(number / FANOUT)?;
+        bounds[number % FANOUT] = group.iter().fold(0, |a, &b| a.max(b));
         from = lowest(above, needed, number + 1)? * FANOUT;
     }
 }
