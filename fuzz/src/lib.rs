@@ -8,6 +8,8 @@ mod decoding;
 mod log;
 mod script;
 mod sql;
+#[path = "../../engine/tests/damage/sums.rs"]
+mod sums;
 #[cfg(test)]
 mod tests;
 mod workloads;
@@ -29,7 +31,6 @@ from_damage_tests! {
     samples = "../../engine/tests/damage/samples.rs",
     #[expect(dead_code, reason = "the fuzzer follows no links")]
     stored = "../../engine/tests/damage/stored.rs",
-    sums = "../../engine/tests/damage/sums.rs",
     survive = "../../engine/tests/damage/survive.rs",
 }
 

@@ -57,6 +57,7 @@ impl Disk {
     }
 
     /// The name that the file has now, if just one such fault has struck.
+    #[cfg(any(test, feature = "shakedb"))]
     pub(crate) fn spoiled_file(&self) -> Option<String> {
         let machine = self.machine();
         let [file] = machine.spoiled[..] else { return None };

@@ -6,7 +6,7 @@ use std::ops::{Bound, ControlFlow};
 use shakedb::store::{Fit, HeapFileOptions, MemoryOptions, PagedOptions, Placement};
 use shakedb::tablespace::TablespaceOptions;
 use shakedb::{
-    Column, ColumnType, Database, Event, Row, Store, TableDefinition, Transaction, Value,
+    Column, ColumnType, Database, Event, RowRef, Store, TableDefinition, Transaction, Value,
     ValueProblem, values,
 };
 
@@ -203,8 +203,9 @@ impl Kv {
 }
 
 fn get(transaction: &Transaction, table: Table, key: &[u8]) -> Result<Option<Vec<u8>>> {
-    let row = transaction.get(table.name(), values![key]).map_err(classify)?;
-    row.map(|row| bytes(&row[1]).map(<[u8]>::to_vec)).transpose()
+    let mut table = transaction.table(table.name()).map_err(classify)?;
+    let row = table.get(values![key]).map_err(classify)?;
+    row.map(|row| bytes(row, 1).map(<[u8]>::to_vec)).transpose()
 }
 
 fn scan(
@@ -216,10 +217,10 @@ fn scan(
     let bound = |bound: Bound<&[u8]>| bound.map(|key| vec![key.into()]);
     let scan = shakedb::Scan::all().within(bound(range.start), bound(range.end));
     let scan = if range.reverse { scan.descending() } else { scan };
-    let (mut rows, mut row) =
-        (transaction.scan(table.name(), scan).map_err(classify)?, Row::default());
-    while rows.read(&mut row).map_err(classify)?
-        && visit(bytes(&row[0])?, bytes(&row[1])?).is_continue()
+    let mut rows =
+        transaction.table(table.name()).and_then(|it| it.scan(scan)).map_err(classify)?;
+    while let Some(row) = rows.next_row().map_err(classify)?
+        && visit(bytes(row, 0)?, bytes(row, 1)?).is_continue()
     {}
     Ok(())
 }
@@ -252,6 +253,9 @@ fn store(options: &Options, table: Table) -> Store {
     Store::HeapFile(heap.fit([Fit::First, Fit::Best][policy % 2]))
 }
 
-fn bytes(value: &Value) -> Result<&[u8]> {
-    value.as_bytes().ok_or_else(|| Error::mismatch("a column has the wrong type", "bytes", value))
+fn bytes(row: RowRef<'_>, column: usize) -> Result<&[u8]> {
+    let value = row.get(column).map_err(classify)?;
+    value
+        .as_bytes()
+        .ok_or_else(|| Error::mismatch("a column has the wrong type", "bytes", Value::from(value)))
 }

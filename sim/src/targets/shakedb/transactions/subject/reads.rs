@@ -26,6 +26,10 @@ impl Connection<'_> {
         let Some((expected, row)) = agree("get", expected, actual, self.probes)? else {
             return Ok(());
         };
+        let lent = transaction.table(convert::table_name(name)).and_then(|mut table| {
+            table.get(convert::values(&key))?.map(|row| row.to_row()).transpose()
+        });
+        same("a lent row differs from one that is owned", [&row], [&lent.map_err(classify)?])?;
         self.probes.add(probe::ROW_FOUND, row.is_some().into());
         self.compare(
             "get differs from the model",
@@ -54,7 +58,8 @@ impl Connection<'_> {
         self.compare("scan differs from the model", &expected, &rows)
     }
 
-    /// Reads every table that the transaction can, through every index, all into one row.
+    /// Reads every table that the transaction can, through every index. Rows are read into one
+    /// row and lent by turns.
     pub(super) fn reread(&mut self, transaction: &Transaction) -> Result<()> {
         let (latest, mut row) = (self.latest().clone(), shakedb::Row::default());
         for table in latest.tables().map(|table| table.definition()) {
@@ -65,8 +70,13 @@ impl Connection<'_> {
                     break;
                 };
                 let mut rows = Vec::new();
-                while rows.len() <= expected.len() && cursor.read(&mut row).map_err(classify)? {
-                    rows.push(convert::row(row.clone()));
+                while rows.len() <= expected.len() {
+                    let next = match rows.len() % 2 {
+                        0 => cursor.next_row().and_then(|it| it.map(|it| it.to_row()).transpose()),
+                        _ => cursor.read(&mut row).map(|found| found.then(|| row.clone())),
+                    };
+                    let Some(next) = next.map_err(classify)? else { break };
+                    rows.push(convert::row(next));
                 }
                 self.compare("a snapshot differs from the model", &expected, &rows)?;
             }
