@@ -35,6 +35,9 @@ struct Args {
     /// A directory on the file system to measure
     #[arg(long, default_value = "target")]
     dir: PathBuf,
+    /// Be the process in which one load's memory is measured
+    #[arg(long, hide = true)]
+    peak_with_cache: Option<usize>,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -43,6 +46,10 @@ enum Part {
     Harness,
     /// shakedb's stores on real files, beside redb, SQLite, LMDB and fjall
     Engine,
+    /// Commits from several threads, and reads beside a writer, against the same peers
+    Threads,
+    /// The peak memory of the load, against the same peers
+    Memory,
     /// What ten times the work costs
     Scale,
 }
@@ -52,12 +59,19 @@ fn main() -> Result<()> {
     let (rounds, rows) = (args.rounds.get(), args.rows.get() as usize);
     let dir = tempfile::tempdir_in(&args.dir)
         .with_context(|| format!("cannot use {}; choose another --dir", args.dir.display()))?;
+    if let Some(cache_bytes) = args.peak_with_cache {
+        return engine::print_peak(dir.path(), rows, &args.only, cache_bytes);
+    }
     let mut ratios = Ratios::default();
     for part in Part::value_variants() {
         let text = match part {
             _ if !args.parts.is_empty() && !args.parts.contains(part) => continue,
             Part::Harness => harness::compare(rounds, &mut ratios)?,
             Part::Engine => engine::compare(dir.path(), rounds, rows, &args.only, &mut ratios)?,
+            Part::Threads => {
+                engine::compare_threads(dir.path(), rounds, rows, &args.only, &mut ratios)?
+            }
+            Part::Memory => engine::compare_memory(dir.path(), rows, &args.only, &mut ratios)?,
             Part::Scale => scale::compare(dir.path(), rounds, &mut ratios)?,
         };
         if args.json { eprintln!("{text}") } else { println!("{text}") }

@@ -7,6 +7,7 @@ use fjall::{Database, Keyspace, KeyspaceCreateOptions, PersistMode};
 
 use super::{Engine, Key, Row, Visit};
 
+#[derive(Clone)]
 struct Fjall {
     db: Database,
     table: Keyspace,
@@ -49,5 +50,9 @@ impl Engine for Fjall {
 
     fn checkpoint(&mut self) -> Result<()> {
         Ok(self.table.rotate_memtable_and_wait()?)
+    }
+
+    fn another(&self) -> Result<Box<dyn Engine + Send>> {
+        Ok(Box::new(self.clone()))
     }
 }

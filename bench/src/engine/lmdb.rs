@@ -9,6 +9,7 @@ use heed::{CommitOrAbort, Database, Env, EnvOpenOptions};
 
 use super::{Engine, Key, Row, Visit};
 
+#[derive(Clone)]
 struct Lmdb {
     env: Env,
     table: Database<'static, Bytes, Bytes>,
@@ -58,5 +59,9 @@ impl Engine for Lmdb {
             }
         }
         Ok(())
+    }
+
+    fn another(&self) -> Result<Box<dyn Engine + Send>> {
+        Ok(Box::new(self.clone()))
     }
 }

@@ -2,16 +2,20 @@
 
 mod fjall;
 mod lmdb;
+mod memory;
 mod phases;
 mod redb;
 pub(crate) mod shakedb;
 mod sqlite;
+mod threads;
 
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 
+pub(crate) use self::memory::{compare_memory, print_peak};
 use self::phases::{FILE_SIZE, PHASES, Plan, TWO_READERS, checkpoint_after};
+pub(crate) use self::threads::compare_threads;
 use crate::figures::{Ratios, Samples, Table};
 
 pub(crate) type Key = [u8; 24];
@@ -35,22 +39,21 @@ pub(crate) trait Engine {
         Ok(())
     }
 
-    /// A handle for a second thread to read through.
-    fn second_reader(&self) -> Option<Box<dyn Engine + Send>> {
-        None
-    }
+    /// A handle for another thread.
+    fn another(&self) -> Result<Box<dyn Engine + Send>>;
 }
 
 /// Makes an engine in an empty directory, with a cache of this many bytes.
 type Create = fn(&Path, usize) -> Result<Box<dyn Engine>>;
 
+const CACHE_BYTES: usize = 1 << 30;
 const OURS: &str = "paged";
 const RAW: &str = "raw";
 const PEERS: [&str; 4] = ["redb", "sqlite", "lmdb", "fjall"];
 /// Marks the engines whose cache is a tenth of the data.
 const SMALL_CACHE: &str = "-tenth";
 /// The most that the files should take after the load, over the payload.
-const FILE_SIZE_LIMIT: f64 = 1.6;
+const FILE_SIZE_LIMIT: f64 = 1.4;
 const ENGINES: [(&str, Create); 10] = [
     (OURS, shakedb::paged),
     ("redb", redb::create),
@@ -63,6 +66,12 @@ const ENGINES: [(&str, Create); 10] = [
     ("redb-tenth", redb::create),
     ("sqlite-tenth", sqlite::create),
 ];
+
+/// Our default store and its peers, or `only` those named.
+fn rivals(only: &[String]) -> impl Iterator<Item = (&'static str, Create)> {
+    let rivals = ENGINES.into_iter().filter(|(name, _)| *name == OURS || PEERS.contains(name));
+    rivals.filter(|(name, _)| only.is_empty() || only.iter().any(|chosen| chosen == name))
+}
 
 pub(crate) fn compare(
     dir: &Path,
@@ -86,7 +95,7 @@ pub(crate) fn compare(
             let dir = tempfile::tempdir_in(dir)?;
             let tenth = rows * size_of::<Row>() / 10;
             let mut engine =
-                create(dir.path(), if name.ends_with(SMALL_CACHE) { tenth } else { 1 << 30 })?;
+                create(dir.path(), if name.ends_with(SMALL_CACHE) { tenth } else { CACHE_BYTES })?;
             plan.run(&mut *engine, dir.path(), |phase, value| samples.add(phase, name, value))
                 .context(name)?;
         }

@@ -99,16 +99,15 @@ impl Plan {
         }
 
         report(point_reads, time(|| self.reads.iter().try_for_each(|half| get(engine, half)))?);
-        if let Some(mut second) = engine.second_reader() {
-            let both = || {
-                thread::scope(|scope| {
-                    let other = scope.spawn(|| get(&mut *second, &self.reads[1]));
-                    get(engine, &self.reads[0])?;
-                    other.join().map_err(|_| anyhow!("the second reader panicked"))?
-                })
-            };
-            report(TWO_READERS, time(both)?);
-        }
+        let mut second = engine.another()?;
+        let both = || {
+            thread::scope(|scope| {
+                let other = scope.spawn(move || get(&mut *second, &self.reads[1]));
+                get(engine, &self.reads[0])?;
+                other.join().map_err(|_| anyhow!("the second reader panicked"))?
+            })
+        };
+        report(TWO_READERS, time(both)?);
         report(ranges, time(|| read(engine, &self.ranges.0, RANGE_ROWS, self.ranges.1))?);
         report(scan, time(|| read(engine, &[LOWEST], usize::MAX, self.scanned))?);
 

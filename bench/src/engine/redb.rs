@@ -1,6 +1,7 @@
 //! redb, with its default of durable one-phase commits.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use anyhow::Result;
 use redb::{Database, ReadableDatabase, ReadableTable, TableDefinition};
@@ -10,10 +11,11 @@ use super::{Engine, Key, Row, Visit};
 const TABLE: TableDefinition<'_, &[u8], &[u8]> = TableDefinition::new("rows");
 
 pub(super) fn create(dir: &Path, cache_bytes: usize) -> Result<Box<dyn Engine>> {
-    Ok(Box::new(Database::builder().set_cache_size(cache_bytes).create(dir.join("redb"))?))
+    let db = Database::builder().set_cache_size(cache_bytes).create(dir.join("redb"))?;
+    Ok(Box::new(Arc::new(db)))
 }
 
-impl Engine for Database {
+impl Engine for Arc<Database> {
     fn insert(&mut self, rows: &[Row]) -> Result<()> {
         let transaction = self.begin_write()?;
         let mut table = transaction.open_table(TABLE)?;
@@ -51,5 +53,9 @@ impl Engine for Database {
             }
         }
         Ok(())
+    }
+
+    fn another(&self) -> Result<Box<dyn Engine + Send>> {
+        Ok(Box::new(self.clone()))
     }
 }

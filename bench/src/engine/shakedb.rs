@@ -29,8 +29,12 @@ pub(super) fn memory(dir: &Path, cache_bytes: usize) -> Result<Box<dyn Engine>> 
 }
 
 impl Shakedb {
-    pub(crate) fn create(dir: &Path, cache_bytes: usize, store: Store) -> Result<Self> {
-        let db = Database::open_with(dir, Options::default().cache_bytes(cache_bytes))?;
+    fn create(dir: &Path, cache_bytes: usize, store: Store) -> Result<Self> {
+        Self::with_options(dir, Options::default().cache_bytes(cache_bytes), store)
+    }
+
+    pub(crate) fn with_options(dir: &Path, options: Options, store: Store) -> Result<Self> {
+        let db = Database::open_with(dir, options)?;
         db.create_table(
             TableDefinition::new(TABLE)
                 .column(Column::new("key", ColumnType::VarBinary(24)))
@@ -97,7 +101,7 @@ impl Engine for Shakedb {
         Ok(self.0.checkpoint()?)
     }
 
-    fn second_reader(&self) -> Option<Box<dyn Engine + Send>> {
-        Some(Box::new(self.clone()))
+    fn another(&self) -> Result<Box<dyn Engine + Send>> {
+        Ok(Box::new(self.clone()))
     }
 }

@@ -1,22 +1,29 @@
 //! SQLite: WAL, `synchronous=FULL`, a table without row ids, and prepared statements.
 
 use std::path::Path;
+use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use rusqlite::Connection;
 
 use super::{Engine, Key, Row, Visit};
 
 pub(super) fn create(dir: &Path, cache_bytes: usize) -> Result<Box<dyn Engine>> {
-    let connection = Connection::open(dir.join("sqlite"))?;
+    let connection = connect(&dir.join("sqlite"), -i64::try_from(cache_bytes.div_ceil(1024))?)?;
+    connection
+        .execute_batch("CREATE TABLE t (k BLOB PRIMARY KEY, v BLOB NOT NULL) WITHOUT ROWID")?;
+    Ok(Box::new(connection))
+}
+
+fn connect(path: &Path, cache_size: i64) -> Result<Connection> {
+    let connection = Connection::open(path)?;
+    connection.busy_timeout(Duration::from_secs(60))?;
     connection.pragma_update(None, "journal_mode", "WAL")?;
     connection.pragma_update(None, "synchronous", "FULL")?;
     // Enough that commits between automatic checkpoints never grow the file.
     connection.pragma_update(None, "journal_size_limit", 8 << 20)?;
-    connection.pragma_update(None, "cache_size", -i64::try_from(cache_bytes.div_ceil(1024))?)?;
-    connection
-        .execute_batch("CREATE TABLE t (k BLOB PRIMARY KEY, v BLOB NOT NULL) WITHOUT ROWID")?;
-    Ok(Box::new(connection))
+    connection.pragma_update(None, "cache_size", cache_size)?;
+    Ok(connection)
 }
 
 /// Runs `each` on one prepared statement, within a transaction.
@@ -73,5 +80,11 @@ impl Engine for Connection {
         self.query_row("PRAGMA wal_checkpoint(RESTART)", [], |_| Ok(()))?;
         // The next commit cuts the log back to its limit, which is part of this work.
         Ok(self.pragma_update(None, "user_version", 1)?)
+    }
+
+    /// It has a cache of its own, which starts empty.
+    fn another(&self) -> Result<Box<dyn Engine + Send>> {
+        let cache_size = self.pragma_query_value(None, "cache_size", |row| row.get(0))?;
+        Ok(Box::new(connect(self.path().context("it has no file")?.as_ref(), cache_size)?))
     }
 }

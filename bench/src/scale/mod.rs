@@ -2,10 +2,12 @@
 
 mod cases;
 
+use std::fmt::Write;
 use std::fs;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
+use shakedb::sql::{Script, Session};
 use shakedb::store::{HeapFile, HeapFileOptions, PagedOptions};
 use shakedb::tablespace::{Storage, StorageOptions, TablespaceOptions};
 use shakedb::{Column, ColumnType, Database, Options, Store, TableDefinition, values};
@@ -21,8 +23,9 @@ const CACHE_BYTES: usize = 1 << 30;
 /// Does this much of one kind of work in an empty directory, and returns each phase's seconds.
 type Work = fn(&Path, usize) -> Result<Vec<(&'static str, f64)>>;
 
-const WORK: [(&str, usize, Work); 5] = [
+const WORK: [(&str, usize, Work); 6] = [
     ("rows", 50_000, rows),
+    ("sql", 100_000, script),
     ("holes", 20_000, holes),
     ("tables", 100, tables),
     ("steps", 2000, steps),
@@ -57,7 +60,9 @@ fn rows(dir: &Path, count: usize) -> Result<Vec<(&'static str, f64)>> {
     let rows: Vec<Row> = (0..count).map(|_| (random.bytes(), random.bytes())).collect();
     let keys: Vec<_> = rows.iter().map(|row| row.0).collect();
     let store = Store::Paged(PagedOptions::default());
-    let mut engine = Shakedb::create(&dir.join("db"), CACHE_BYTES, store)?;
+    // Both sizes are logged, so that both have a log to recover from.
+    let options = Options::default().cache_bytes(CACHE_BYTES).log_bytes(u64::MAX);
+    let mut engine = Shakedb::with_options(&dir.join("db"), options, store)?;
     let load = time(|| engine.insert(&rows))?;
     let recovery = recover_a_copy(dir, count)?;
     engine.checkpoint()?;
@@ -65,6 +70,29 @@ fn rows(dir: &Path, count: usize) -> Result<Vec<(&'static str, f64)>> {
     let free = time(|| engine.delete(&keys))?;
     require_rows(&engine.0, 0)?;
     Ok(vec![("load", load), ("recovery", recovery), ("check", check), ("free", free)])
+}
+
+/// Single-row `INSERT`s in transactions of a thousand, with a scattered index and the default cache.
+fn script(dir: &Path, count: usize) -> Result<Vec<(&'static str, f64)>> {
+    let mut text =
+        "CREATE TABLE t (id INT PRIMARY KEY, name VARCHAR(40), n INT, KEY (n));\n".to_owned();
+    let mut random = Random::new();
+    for id in 0..count {
+        let begin = if id % 1000 == 0 { "COMMIT; BEGIN;\n" } else { "" };
+        writeln!(
+            text,
+            "{begin}INSERT INTO t VALUES ({id}, 'name {id}', {});",
+            random.below(1 << 30)
+        )?;
+    }
+    text += "COMMIT;";
+    let db = Database::open(dir)?;
+    let mut session = Session::new(db.clone());
+    let load = time(|| {
+        Script::new(text.as_bytes()).try_for_each(|it| session.execute(it?).map(drop))?;
+        Ok(db.checkpoint()?)
+    })?;
+    require_rows(&db, count).map(|()| vec![("load", load)])
 }
 
 fn holes(dir: &Path, count: usize) -> Result<Vec<(&'static str, f64)>> {
