@@ -38,6 +38,6 @@ impl Options {
     setters! { log_bytes: u64 }
     storage_setters! {
         page_bytes: usize, cache_bytes: usize, descriptor_space_bits: u8, create: bool,
-        read_only: bool,         file_system: Arc<dyn FileSystem>, counters: Counters
+        read_only: bool, file_system: Arc<dyn FileSystem>, counters: Counters
     }
 }

@@ -46,7 +46,7 @@ pub(crate) trait Engine {
 /// Makes an engine in an empty directory, with a cache of this many bytes.
 type Create = fn(&Path, usize) -> Result<Box<dyn Engine>>;
 
-const CACHE_BYTES: usize = 1 << 30;
+pub(crate) const CACHE_BYTES: usize = 1 << 30;
 const OURS: &str = "paged";
 const RAW: &str = "raw";
 const PEERS: [&str; 4] = ["redb", "sqlite", "lmdb", "fjall"];

@@ -13,12 +13,10 @@ use shakedb::tablespace::{Storage, StorageOptions, TablespaceOptions};
 use shakedb::{Column, ColumnType, Database, Options, Store, TableDefinition, values};
 
 use crate::engine::shakedb::Shakedb;
-use crate::engine::{Engine, Row};
+use crate::engine::{CACHE_BYTES, Engine, Row};
 use crate::figures::{Ratios, Samples, Table, time};
 use crate::harness::{self, workload};
 use crate::random::Random;
-
-const CACHE_BYTES: usize = 1 << 30;
 
 /// Does this much of one kind of work in an empty directory, and returns each phase's seconds.
 type Work = fn(&Path, usize) -> Result<Vec<(&'static str, f64)>>;

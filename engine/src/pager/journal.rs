@@ -91,9 +91,9 @@ impl Journal {
         self.held.len()
     }
 
-    /// The last slot that may be in use.
-    pub(super) fn last_slot(&self) -> u32 {
-        self.last
+    /// How many pages of the file may be in use, its preamble included.
+    pub(super) fn used_pages(&self) -> u64 {
+        u64::from(self.last) + 1
     }
 
     /// Gives a dirty page a current slot for its next image, unless it has one. If the write fails the

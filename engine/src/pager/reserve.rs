@@ -45,7 +45,7 @@ impl Pager {
 
     /// Claims room for a checkpoint of the pages as they are, and some `spare` if asked.
     pub(crate) fn reserve(&mut self, spare: bool) -> Result<()> {
-        let used = u64::from(self.journal.last_slot()) + 1;
+        let used = self.journal.used_pages();
         let spare_pages = if spare { self.reserve.spare_pages() } else { 0 };
         let needed = used + self.cache.dirty_pages() as u64 + self.overhead_pages() + spare_pages;
         if needed <= self.reserve.pages {
@@ -71,14 +71,14 @@ impl Pager {
     pub(crate) fn shrink_journal(&mut self) -> Result<()> {
         self.journal.drop_free_tail();
         (self.reserve.pages, self.reserve.is_tight) = (0, true);
-        let used = u64::from(self.journal.last_slot()) + 1;
+        let used = self.journal.used_pages();
         self.journal.file.truncate(used * self.identity.page_bytes as u64)
     }
 
     /// Gives back what a checkpoint that has been finished did not use, and the next may not need.
     pub(super) fn renew_reserve(&mut self) -> Result<()> {
         self.reserve.stored_pages = self.files().map(|(_, meta)| u64::from(meta.pages)).sum();
-        let used = u64::from(self.journal.last_slot()) + 1;
+        let used = self.journal.used_pages();
         let kept = used + self.overhead_pages() + self.reserve.spare_pages() + KEPT_PAGES;
         (self.reserve.pages, self.reserve.is_tight) = (self.reserve.pages.clamp(used, kept), false);
         self.journal.file.truncate(kept * self.identity.page_bytes as u64)
