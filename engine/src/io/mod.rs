@@ -85,6 +85,11 @@ pub trait File: Debug + Send + Sync {
         write_zeros(range, |zeros, offset| self.write_all_at(zeros, offset))
     }
 
+    /// Says that a [`sync`](Self::sync) will follow more writes, so the earlier ones may as well start
+    /// on their way. It promises nothing, and any failure is for that sync to report. By default it
+    /// does nothing.
+    fn expect_sync(&self) {}
+
     /// Whether it is a block device, which no freeing of space can make longer. By default not.
     fn is_device(&self) -> bool {
         false

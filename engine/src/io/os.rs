@@ -156,6 +156,15 @@ impl File for OsFile {
         }
     }
 
+    #[cfg(target_os = "linux")]
+    #[expect(unsafe_code, reason = "no safe wrapper has this call")]
+    fn expect_sync(&self) {
+        use std::os::fd::AsRawFd;
+        // Without a flag to wait, it takes no error away from the sync.
+        // SAFETY: the call takes no pointer, and `self` keeps the descriptor open.
+        unsafe { libc::sync_file_range(self.file.as_raw_fd(), 0, 0, libc::SYNC_FILE_RANGE_WRITE) };
+    }
+
     fn is_device(&self) -> bool {
         self.is_device
     }

@@ -214,6 +214,13 @@ impl TrackedFile {
         if self.size() > bytes { self.set_size(bytes) } else { Ok(()) }
     }
 
+    /// See [`File::expect_sync`].
+    pub(crate) fn expect_sync(&self) {
+        if self.written.load(SeqCst) {
+            self.file.expect_sync();
+        }
+    }
+
     /// Makes this handle's writes durable. Costs nothing if there are none since the last sync.
     /// Two threads must not call it at once: the second could return before the first had finished.
     pub(crate) fn sync(&self) -> Result<()> {

@@ -126,9 +126,7 @@ impl Pager {
     }
 
     fn flush(&mut self) -> Result<()> {
-        for frames in self.cache.dirty().chunks(self.run_pages()) {
-            self.write_back(frames)?;
-        }
+        self.write_in_stages(&self.cache.dirty(), Self::write_back)?;
         for (id, meta, handle) in self.sound_files() {
             // A tablespace may end in blocks that are reserved but were never written.
             let grew = self.control.files.get(&id).is_none_or(|old| old.pages < meta.pages);
@@ -183,7 +181,7 @@ impl Pager {
     fn finish(&mut self) -> Result<()> {
         let (waiting, ready): (Vec<_>, Vec<_>) =
             self.control.journaled.iter().partition(|image| self.must_wait(image));
-        ready.chunks(self.run_pages()).try_for_each(|images| self.copy_home(images))?;
+        self.write_in_stages(&ready, |pager, images| pager.copy_home(images))?;
         for (_, meta, handle) in self.sound_files().filter(|(_, meta, _)| meta.capacity.is_none()) {
             handle.truncate(self.bytes_of(meta.pages))?;
         }

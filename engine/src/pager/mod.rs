@@ -18,6 +18,7 @@ mod preamble;
 mod reserve;
 mod seal;
 mod slab;
+mod stages;
 mod stamp;
 mod sums;
 
@@ -214,11 +215,6 @@ impl Pager {
             self.cache.set_dirty(frame, false);
         }
         Ok(())
-    }
-
-    /// How many pages are written at a time, which takes a copy of them.
-    fn run_pages(&self) -> usize {
-        (self.cache.capacity() / 16).clamp(1, 64)
     }
 
     fn load(&self, key: PageKey) -> Result<Box<[u8]>> {
