@@ -11,6 +11,7 @@ use crate::base::error::{Error, Object, Result};
 use crate::io::Directory;
 use crate::options::Options;
 use crate::pager::{Access, LOG_FILE};
+use crate::store::clustered::ClusteredStore;
 use crate::store::{HeapFile, PagedStore, Store};
 use crate::table::catalog::Catalog;
 use crate::table::catalog::aside::Backlog;
@@ -111,6 +112,7 @@ impl Salvage {
         match (schema.definition().get_store(), file) {
             (Store::Memory(_), _) => {}
             (_, Err(error)) => take(Err(error))?,
+            (Store::Clustered(_), Ok(file)) => ClusteredStore::salvage(file.uncached(), take)?,
             (Store::Paged(_), Ok(file)) => PagedStore::salvage(file.uncached(), take)?,
             (Store::HeapFile(_), Ok(file)) => HeapFile::salvage(file.uncached(), take)?,
         }

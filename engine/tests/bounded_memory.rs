@@ -12,7 +12,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
-use shakedb::store::HeapFileOptions;
+use shakedb::store::{ClusteredOptions, HeapFileOptions};
 use shakedb::{
     Column, ColumnType, Database, Event, IndexDefinition, Options, Scan, Store, TableDefinition,
     values,
@@ -49,7 +49,11 @@ fn bounded<T>(phase: &str, work: impl FnOnce() -> T) -> T {
 fn memory_and_log_stay_bounded_with_data_a_hundred_times_the_cache() {
     let options = Options::default().cache_bytes(CACHE_BYTES).log_bytes(LOG_BYTES);
     let options = options.file_system(Arc::new(Unsynced { observe }));
-    for store in [Store::default(), Store::HeapFile(HeapFileOptions::default())] {
+    for store in [
+        Store::default(),
+        Store::HeapFile(HeapFileOptions::default()),
+        Store::Clustered(ClusteredOptions::default()),
+    ] {
         println!("{}", store.name());
         let [dir, crashed] = [(); 2].map(|()| tempfile::tempdir().unwrap());
         let db = Database::open_with(&dir, options.clone()).unwrap();

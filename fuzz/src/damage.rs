@@ -11,7 +11,7 @@ use shakedb::{Store, TableDefinition};
 
 use crate::disk::Image;
 use crate::fault::{Change, Fault};
-use crate::samples::{empty, fill, mid_checkpoint, put, row, table};
+use crate::samples::{clustered, empty, fill, mid_checkpoint, put, row, table};
 use crate::stored::{PAGE_BYTES, epoch, get};
 use crate::survive::use_damaged;
 
@@ -20,7 +20,8 @@ const EDIT_BYTES: usize = 13;
 /// Each has one table, since every table is put to work on every input.
 static SAMPLES: LazyLock<Vec<Image>> = LazyLock::new(|| {
     let heap = Store::HeapFile(HeapFileOptions::default().holes_per_table(2));
-    let tables = [table("paged").tablespace("main"), table("heap").store(heap)];
+    let tables =
+        [table("paged").tablespace("main"), table("heap").store(heap), clustered("clustered")];
     tables.into_iter().flat_map(|table| stages(table).expect("the disk is sound")).collect()
 });
 

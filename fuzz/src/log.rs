@@ -19,13 +19,15 @@ const TABLES: &str = "
         ENGINE = HEAPFILE TABLESPACE main;
     CREATE TABLE n (a MEDIUMINT UNSIGNED, b VARCHAR(2) COLLATE utf8mb4_general_ci, KEY (b, a));
     CREATE TABLE m (a BIGINT UNSIGNED AUTO_INCREMENT PRIMARY KEY) ENGINE = MEMORY;
+    CREATE TABLE c (a VARCHAR(2) PRIMARY KEY, b BLOB, c TINYINT UNIQUE) ENGINE = CLUSTERED;
+    INSERT INTO c VALUES ('a ', 'blob', 1), ('b', NULL, NULL);
     INSERT INTO p VALUES (1, 'a', '2024-02-29'), (2, NULL, NULL);
     INSERT INTO h VALUES ('a', X'00', 'blob'), ('b', '', NULL);
     INSERT INTO n VALUES (1, 'a'), (1, 'A');";
 
 const USE: &str = "
     INSERT INTO p SET b = 'new'; INSERT INTO n VALUES (2, 'b'); INSERT INTO m VALUES (NULL);
-    UPDATE h SET c = a; DELETE FROM p; DELETE FROM n";
+    UPDATE h SET c = a; DELETE FROM p; DELETE FROM n; UPDATE c SET b = a";
 
 static START: LazyLock<Image> = LazyLock::new(|| made_by(TABLES));
 

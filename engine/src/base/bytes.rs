@@ -4,6 +4,8 @@
 
 use std::cmp::Ordering;
 
+use prefetch_index::prefetch_index;
+
 /// Reads stored bytes front to back. Running out gives `None`, never a panic.
 #[derive(Clone, Debug)]
 pub(crate) struct Reader<'a>(&'a [u8]);
@@ -210,16 +212,14 @@ pub(crate) fn leading_word(key: &[u8]) -> u64 {
     u64::from_be_bytes(key.first_chunk().copied().unwrap_or_else(padded))
 }
 
-/// Asks memory for all of a page or record at once, where reading it would wait for one cache line
-/// after another. Past 4 KiB that would cost more than it saves.
+/// Asks memory for all of a page or record at once, and does not wait. Reading it would wait for one
+/// cache line after another. Past 4 KiB that would cost more than it saves, so only the end is asked for.
 #[inline]
-pub(crate) fn warm(bytes: &[u8]) {
-    if bytes.len() <= 4096 {
-        let lines = bytes.as_chunks::<64>().0.iter().map(|line| line[0]);
-        std::hint::black_box(
-            lines.fold(bytes.last().copied().unwrap_or(0), |all, byte| all | byte),
-        );
-    }
+pub(crate) fn prefetch(bytes: &[u8]) {
+    const LINE_BYTES: usize = 64;
+    let asked = &bytes[bytes.len().saturating_sub(4096)..];
+    prefetch_index(asked, asked.len().wrapping_sub(1));
+    asked.chunks(LINE_BYTES).for_each(|line| prefetch_index(line, 0));
 }
 
 /// CRC-32C of `place` and then `bytes`, so that sound bytes in the wrong place fail it too.

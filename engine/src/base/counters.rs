@@ -109,6 +109,8 @@ events! {
     SumsStored = "sums-stored",
     /// A commit found the disk full, and had the log give its room back.
     LogGaveWay = "log-gave-way",
+    /// A row of a clustered table was too large for its leaf.
+    RowSpilled = "row-spilled",
 }
 
 /// A tally for each [`Event`]. Clones share their tallies, so one set can span many opens.

@@ -7,7 +7,7 @@ use super::pages::Pages;
 use crate::base::damage::{Damage, DamageKind, Spot, Structure};
 use crate::base::error::Result;
 use crate::index::BTree;
-use crate::index::btree::node::{CELLS_AT, Cell, LEVEL_AT};
+use crate::index::btree::node::{self, CELLS_AT, Cell, LEVEL_AT};
 use crate::pages::PageKind;
 use crate::tablespace::FileView;
 
@@ -23,17 +23,32 @@ pub(super) fn check(
 ) -> Result<bool> {
     let (mut pages, _) = Pages::begin(file, PageKind::IndexHeader, findings)?;
     for (number, &root) in roots.iter().enumerate() {
-        let trail = pages.ledger.trail(Structure::BTree, Spot::Whole);
-        let mut tree = Tree { pages: &mut pages, number, visit, ancestors: Vec::new() };
-        tree.node(&trail, root, &[], None)?;
+        walk(&mut pages, root, BTree::MAX_VALUE_BYTES, &mut |_, trail, key, value| {
+            visit(number, trail.spot(), key, value);
+            Ok(())
+        })?;
     }
     pages.finish()
 }
 
+/// Takes the key and value of the entry that a trail stands at, and may walk on from there.
+type LeafVisitor<'a> = dyn FnMut(&mut Pages<'_, '_>, &Trail, &[u8], &[u8]) -> Result<()> + 'a;
+
+/// Checks one tree, and visits its entries in key order.
+pub(super) fn walk(
+    pages: &mut Pages<'_, '_>,
+    root: u32,
+    max_value_bytes: usize,
+    visit: &mut LeafVisitor<'_>,
+) -> Result<()> {
+    let trail = pages.ledger.trail(Structure::BTree, Spot::Whole);
+    Tree { pages, max_value_bytes, visit, ancestors: Vec::new() }.node(&trail, root, &[], None)
+}
+
 struct Tree<'t, 'a, 'f, 'v> {
     pages: &'t mut Pages<'a, 'f>,
-    number: usize,
-    visit: &'t mut EntryVisitor<'v>,
+    max_value_bytes: usize,
+    visit: &'t mut LeafVisitor<'v>,
     /// The page and level of each branch above. Levels fall, so there are never more than 255.
     ancestors: Vec<(u32, u8)>,
 }
@@ -64,12 +79,18 @@ impl Tree<'_, '_, '_, '_> {
             self.pages.ledger.report_on(&trail, DamageKind::WrongCount, "the node is empty");
         }
 
+        let max_cell_bytes = node::max_cell_bytes(self.pages.file);
         let mut keyed: Vec<(Spot, Cow<'_, [u8]>, Cell<'_>)> = Vec::with_capacity(cells.count());
         for slot in 0..cells.count() {
             let spot = Spot::Slot(page, slot as u16);
             trail.stand_at(spot);
             let suits = |cell: &Cell<'_>| match level {
-                0 => cell.value.len() <= BTree::MAX_VALUE_BYTES,
+                0 => {
+                    cell.value.len()
+                        <= self
+                            .max_value_bytes
+                            .min(max_cell_bytes.saturating_sub(cell.stored_key.len()))
+                }
                 _ => {
                     cell.child().is_some()
                         && (slot > 0 || cell.head.is_empty() && cell.rest.is_none())
@@ -97,17 +118,11 @@ impl Tree<'_, '_, '_, '_> {
 
         self.ancestors.push((page, level));
         for (index, (spot, key, cell)) in keyed.iter().enumerate() {
+            trail.stand_at(*spot);
+            let high = keyed.get(index + 1).map(|next| &*next.1).or(high);
             match cell.child().filter(|_| level > 0) {
-                None => (self.visit)(self.number, *spot, key, cell.value),
-                Some(child) => {
-                    trail.stand_at(*spot);
-                    self.node(
-                        &trail,
-                        child,
-                        key,
-                        keyed.get(index + 1).map(|next| &*next.1).or(high),
-                    )?;
-                }
+                None => (self.visit)(self.pages, &trail, key, cell.value)?,
+                Some(child) => self.node(&trail, child, key, high)?,
             }
         }
         self.ancestors.pop();

@@ -14,7 +14,7 @@ use crate::store::{MemoryStore, Store};
 use crate::table::catalog::Catalog;
 use crate::table::catalog::aside::Backlog;
 use crate::table::catalog::system::{CATALOG_SPACE, CatalogRows, Description, SYSTEM_TABLES};
-use crate::table::stored::Rows;
+use crate::table::rows::{Apart, Rows};
 use crate::tablespace::{SPACE_SUFFIX, Storage};
 use crate::transaction::log::Log;
 use crate::transaction::redo::Redo;
@@ -50,7 +50,7 @@ pub(crate) fn open_database(storage: &Storage, catalog: &Catalog) -> Result<Vec<
             catalog.damage().filter(|it| findings.iter().all(|listed| listed.place != it.place));
         findings.extend(unlisted.cloned().collect::<Vec<_>>());
         catalog.user_tables().try_for_each(|open| match &open.rows {
-            Rows::Memory(store) => table::in_memory(open, store, storage, findings),
+            Rows::Apart(Apart::Memory(store)) => table::in_memory(open, store, storage, findings),
             _ => Ok(()),
         })
     })

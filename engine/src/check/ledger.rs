@@ -23,6 +23,11 @@ impl Trail {
         self.structure
     }
 
+    /// Where the walk stands.
+    pub(crate) fn spot(&self) -> Spot {
+        self.steps.back().copied().unwrap_or(Spot::Whole)
+    }
+
     /// Notes that the walk now stands at `spot`.
     pub(crate) fn step(&mut self, spot: Spot) {
         if self.steps.len() > PATH_STEPS {

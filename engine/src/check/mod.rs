@@ -5,6 +5,7 @@
 
 mod btree;
 mod chunks;
+mod clustered;
 mod database;
 mod heap;
 mod ledger;
@@ -12,6 +13,7 @@ mod paged;
 mod pages;
 mod spaces;
 mod table;
+mod tally;
 
 pub use database::check;
 pub(crate) use database::open_database;

@@ -1,4 +1,4 @@
-//! What paged stores and index files have in common: a header, free pages and overflow chains.
+//! What paged stores, clustered stores and index files have in common: a header, free pages and overflow chains.
 
 use super::counted;
 use super::ledger::{Ledger, Trail};

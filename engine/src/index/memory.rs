@@ -50,21 +50,19 @@ impl MemoryIndex {
         }
     }
 
-    pub(crate) fn insert(&mut self, key: &[u8], hashed: usize, value: &[u8]) {
+    pub(crate) fn insert(&mut self, key: &[u8], hashed: usize, value: Box<[u8]>) {
         let buckets = match self {
-            Self::Tree(entries) => return drop(entries.insert(key.into(), value.into())),
+            Self::Tree(entries) => return drop(entries.insert(key.into(), value)),
             Self::Hash(buckets) => buckets,
         };
         let Some(bucket) = buckets.get_mut(&key[..hashed]) else {
-            return drop(
-                buckets.insert(key[..hashed].into(), Bucket::One(key.into(), value.into())),
-            );
+            return drop(buckets.insert(key[..hashed].into(), Bucket::One(key.into(), value)));
         };
         let mut entries = match std::mem::replace(bucket, Bucket::Many(Entries::new())) {
             Bucket::One(key, value) => Entries::from([(key, value)]),
             Bucket::Many(entries) => entries,
         };
-        entries.insert(key.into(), value.into());
+        entries.insert(key.into(), value);
         *bucket = Bucket::Many(entries);
     }
 

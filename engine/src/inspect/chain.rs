@@ -15,7 +15,7 @@ pub(super) fn pages(file: FileView<'_>, start: u32) -> Result<Vec<String>> {
     let free = (PageKind::Free, FIRST_FREE_AT);
     let chains = match PageKind::of(&page) {
         Some(PageKind::StoreHeader) => vec![(PageKind::Directory, FIRST_DIRECTORY_AT), free],
-        Some(PageKind::IndexHeader) => vec![free],
+        Some(PageKind::IndexHeader | PageKind::ClusteredHeader) => vec![free],
         Some(kind @ (PageKind::Directory | PageKind::Overflow | PageKind::Free)) => {
             vec![(kind, NEXT_AT)]
         }

@@ -5,32 +5,41 @@ mod page;
 
 use crate::Database;
 use crate::base::error::{Error, Result};
-use crate::table::index::Index;
-use crate::table::stored::Rows;
+use crate::store::Store;
 use crate::tablespace::FileView;
 
 /// One of the two files of a table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum TableFile {
-    /// The rows.
+    /// The rows, and in a clustered table the primary index that holds them.
     Data,
     /// The indexes.
     Index,
+}
+
+/// What a file's pages hold.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Contents {
+    /// They say so themselves.
+    Pages,
+    /// The same, and the values in their leaves are records.
+    ClusteredRows,
+    HeapFile,
 }
 
 impl Database {
     /// What a page holds, as of the latest commit, and its bytes. The text is for people, and can
     /// change in any release.
     pub fn describe_page(&self, table: &str, file: TableFile, page: u32) -> Result<String> {
-        self.describe(table, file, |file, is_heap| page::describe(file, is_heap, page))
+        self.describe(table, file, |file, contents| page::describe(file, contents, page))
     }
 
     /// The chain of directory, overflow or free pages that goes on from `page`. Page 0 gives the
     /// chains that start in the header, which in a heap file are the holes tables. The text is for
     /// people, and can change in any release.
     pub fn describe_chain(&self, table: &str, file: TableFile, page: u32) -> Result<String> {
-        self.describe(table, file, |file, is_heap| match (is_heap, page) {
+        self.describe(table, file, |file, contents| match (contents == Contents::HeapFile, page) {
             (true, 0) => chain::holes_tables(file),
             (true, _) => Err(Error::Invalid("a heap file's only chain starts on page 0".into())),
             (false, _) => chain::pages(file, page),
@@ -41,21 +50,20 @@ impl Database {
         &self,
         name: &str,
         file: TableFile,
-        lines: impl FnOnce(FileView<'_>, bool) -> Result<Vec<String>>,
+        lines: impl FnOnce(FileView<'_>, Contents) -> Result<Vec<String>>,
     ) -> Result<String> {
         self.shared.read(|state| {
             let table = state.catalog.named(name)?;
-            let (descriptor, is_heap) = match (file, &table.rows, table.indexes.first()) {
-                (TableFile::Data, Rows::Paged(store), _) => (store.file(), false),
-                (TableFile::Data, Rows::HeapFile(store), _) => (store.file(), true),
-                (TableFile::Index, _, Some(Index::Stored(index))) => (index.tree().file, false),
-                _ => {
-                    return Err(Error::Invalid(format!(
-                        "table {name} is in memory, and has no pages"
-                    )));
-                }
+            let no_pages =
+                || Error::Invalid(format!("table {name} is in memory, and has no pages"));
+            let [data, index] = table.files.ok_or_else(no_pages)?;
+            let (descriptor, contents) = match (file, table.info.schema.definition().get_store()) {
+                (TableFile::Data, Store::Clustered(_)) => (data, Contents::ClusteredRows),
+                (TableFile::Data, Store::HeapFile(_)) => (data, Contents::HeapFile),
+                (TableFile::Data, _) => (data, Contents::Pages),
+                (TableFile::Index, _) => (index, Contents::Pages),
             };
-            Ok(lines(state.storage.view(descriptor)?, is_heap)?.join("\n"))
+            Ok(lines(state.storage.view(descriptor)?, contents)?.join("\n"))
         })
     }
 }

@@ -1,11 +1,14 @@
 //! A page's fields and cells, and a dump of its bytes.
 
+use super::Contents;
 use crate::base::bytes::Fields;
 use crate::base::error::Result;
 use crate::index::btree::node;
+use crate::pages::overflow::Overflow;
 use crate::pages::pool::{FIRST_FREE_AT, FREE_COUNT_AT};
 use crate::pages::slotted::Slotted;
 use crate::pages::{NEXT_AT, PREVIOUS_AT, PageKind};
+use crate::store::clustered::{self, LeafValue};
 use crate::store::heapfile::layout::Header;
 use crate::store::paged::layout::{self, Cell};
 use crate::tablespace::FileView;
@@ -13,15 +16,20 @@ use crate::tablespace::FileView;
 const BYTES_PER_LINE: usize = 16;
 const MALFORMED: &str = "malformed";
 
-pub(super) fn describe(file: FileView<'_>, is_heap: bool, number: u32) -> Result<Vec<String>> {
-    let page = super::read(file, number)?;
+pub(super) fn describe(file: FileView<'_>, contents: Contents, number: u32) -> Result<Vec<String>> {
+    let (page, is_heap) = (super::read(file, number)?, contents == Contents::HeapFile);
     let title = if is_heap { heap_summary(file, number)? } else { summary(&page) };
     let mut lines = vec![format!("{} page {number}: {title}", file.name())];
     match PageKind::of(&page).filter(|_| !is_heap) {
         Some(PageKind::Records) => lines.extend(cells(&page[layout::CELLS_AT..], record)),
         Some(PageKind::Node) => {
-            let is_leaf = page[node::LEVEL_AT] == 0;
-            lines.extend(cells(&page[node::CELLS_AT..], |cell| entry(cell, is_leaf)));
+            let value = |cell: node::Cell<'_>| match (page[node::LEVEL_AT], contents) {
+                (0, Contents::ClusteredRows) => LeafValue::parse(cell.value)
+                    .map(|it| format!("a row of {}", size(it.head, it.rest))),
+                (0, _) => Some(format!("value [{}]", hex(cell.value))),
+                _ => Some(format!("child page {}", cell.child()?)),
+            };
+            lines.extend(cells(&page[node::CELLS_AT..], |cell| entry(cell, value)));
         }
         Some(PageKind::Directory) => {
             let entries = layout::entries(&page).into_iter().flatten();
@@ -48,6 +56,9 @@ pub(super) fn summary(page: &[u8]) -> String {
             let (records, first) =
                 (page.u64_at(layout::RECORDS_AT), link(layout::FIRST_DIRECTORY_AT));
             format!("header; records {records}; first directory page {first}; {}", free())
+        }
+        Some(PageKind::ClusteredHeader) => {
+            format!("header; records {}; {}", page.u64_at(clustered::RECORDS_AT), free())
         }
         Some(PageKind::IndexHeader) => format!("header; {}", free()),
         Some(PageKind::Free) => format!("free; {}", links()),
@@ -89,26 +100,25 @@ fn cells(bytes: &[u8], describe: impl Fn(&[u8]) -> Option<String>) -> Vec<String
 
 fn record(cell: &[u8]) -> Option<String> {
     Some(match Cell::parse(cell)? {
-        Cell::Inline(record) => format!("{} bytes", record.len()),
+        Cell::Inline(record) => size(record, None),
         Cell::Forward { to } => format!("moved to page {} slot {}", to.page, to.slot),
         Cell::Moved { from, record } => {
             format!("{} bytes, moved from page {} slot {}", record.len(), from.page, from.slot)
         }
-        Cell::Spilled { head, rest } => {
-            format!("{} bytes, and {} more from overflow page {}", head.len(), rest.len, rest.first)
-        }
+        Cell::Spilled { head, rest } => size(head, Some(rest)),
     })
 }
 
-fn entry(cell: &[u8], is_leaf: bool) -> Option<String> {
+fn size(head: &[u8], rest: Option<Overflow>) -> String {
+    let rest = rest.map(|it| format!(", and {} more from overflow page {}", it.len, it.first));
+    format!("{} bytes{}", head.len(), rest.unwrap_or_default())
+}
+
+fn entry(cell: &[u8], value: impl Fn(node::Cell<'_>) -> Option<String>) -> Option<String> {
     let cell = node::Cell::parse(cell)?;
     let rest =
         cell.rest.map(|rest| format!(" and {} bytes from overflow page {}", rest.len, rest.first));
-    let value = match is_leaf {
-        true => format!("value [{}]", hex(cell.value)),
-        false => format!("child page {}", cell.child()?),
-    };
-    Some(format!("key [{}]{}, {value}", hex(cell.head), rest.unwrap_or_default()))
+    Some(format!("key [{}]{}, {}", hex(cell.head), rest.unwrap_or_default(), value(cell)?))
 }
 
 fn hex(bytes: &[u8]) -> String {

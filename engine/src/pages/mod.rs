@@ -5,10 +5,11 @@ pub(crate) mod overflow;
 pub(crate) mod pool;
 pub(crate) mod slotted;
 
+use crate::base::bytes::Fields;
 use crate::base::damage::{DamageKind, Spot, Structure};
 use crate::base::error::Result;
 use crate::pager::Page;
-use crate::tablespace::FileView;
+use crate::tablespace::{FileMut, FileView};
 
 /// The first byte of every page.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,6 +21,7 @@ pub(crate) enum PageKind {
     Directory = 5,
     Overflow = 6,
     Node = 7,
+    ClusteredHeader = 8,
 }
 
 /// Where free, directory and overflow pages keep the link to the next of their kind.
@@ -30,14 +32,15 @@ pub(crate) const PREVIOUS_AT: usize = 8;
 impl PageKind {
     pub(crate) fn of(page: &[u8]) -> Option<Self> {
         use PageKind::*;
-        let kinds = [StoreHeader, IndexHeader, Free, Records, Directory, Overflow, Node];
+        let kinds =
+            [StoreHeader, IndexHeader, Free, Records, Directory, Overflow, Node, ClusteredHeader];
         kinds.into_iter().find(|&kind| page[0] == kind as u8)
     }
 
     /// The structure that pages of this kind are part of.
     pub(crate) fn structure(self) -> Structure {
         match self {
-            Self::StoreHeader | Self::IndexHeader => Structure::Header,
+            Self::StoreHeader | Self::IndexHeader | Self::ClusteredHeader => Structure::Header,
             Self::Free => Structure::FreePages,
             Self::Records => Structure::RecordPage,
             Self::Directory => Structure::Directory,
@@ -61,4 +64,13 @@ impl PageKind {
         let bad_link = || file.damage(DamageKind::BadLink, self.structure(), Spot::Page(from));
         self.find(file, to)?.ok_or_else(bad_link)
     }
+}
+
+/// Adds to the count of records that a store keeps `at` this place in its header.
+pub(crate) fn count_records(file: &mut FileMut<'_>, at: usize, change: i64) -> Result<()> {
+    if change != 0 {
+        let header = file.page_mut(0)?;
+        header.set_u64(at, header.u64_at(at).wrapping_add_signed(change));
+    }
+    Ok(())
 }

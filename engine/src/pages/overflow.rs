@@ -3,6 +3,8 @@
 //!
 //! | kind u8 | 3 bytes | next u32 | bytes |
 
+use std::borrow::Cow;
+
 use super::{NEXT_AT, PageKind, pool};
 use crate::base::bytes::Fields;
 use crate::base::counters::Event;
@@ -51,8 +53,21 @@ impl Overflow {
         Ok(Self { first, len: bytes.len() as u32 })
     }
 
+    /// A `head` on page `from`, and the `rest` that it goes on in.
+    #[inline]
+    pub(crate) fn join<'a>(
+        head: &'a [u8],
+        rest: Option<Self>,
+        file: FileView<'_>,
+        from: u32,
+    ) -> Result<Cow<'a, [u8]>> {
+        let Some(rest) = rest else { return Ok(head.into()) };
+        let mut whole = head.to_vec();
+        rest.read(file, from, &mut whole).map(|()| whole.into())
+    }
+
     /// Appends the chain's bytes to `out`. Its owner is on page `from`.
-    pub(crate) fn read(self, file: FileView<'_>, mut from: u32, out: &mut Vec<u8>) -> Result<()> {
+    fn read(self, file: FileView<'_>, mut from: u32, out: &mut Vec<u8>) -> Result<()> {
         let bad_link =
             |page| file.damage(DamageKind::BadLink, Structure::Overflow, Spot::Page(page));
         if u64::from(self.len) > file.len_bytes() {

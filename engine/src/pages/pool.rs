@@ -14,6 +14,14 @@ use crate::tablespace::FileMut;
 pub(crate) const FIRST_FREE_AT: usize = NEXT_AT;
 pub(crate) const FREE_COUNT_AT: usize = 8;
 
+/// Gives an empty file its header, and returns that.
+pub(crate) fn start<'f>(file: &'f mut FileMut<'_>, kind: PageKind) -> Result<&'f mut [u8]> {
+    file.set_pages(1)?;
+    let header = file.page_mut(0)?;
+    header[0] = kind as u8;
+    Ok(header)
+}
+
 /// Returns a page that is zero but for its kind.
 pub(crate) fn allocate(file: &mut FileMut<'_>, kind: PageKind) -> Result<u32> {
     let mut page = file.view().page(0)?.u32_at(FIRST_FREE_AT);

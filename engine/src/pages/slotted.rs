@@ -48,6 +48,10 @@ impl<B: AsRef<[u8]>> Slotted<B> {
         Cells::new(self.bytes()).expect("the footer is sound")
     }
 
+    pub(crate) fn into_inner(self) -> B {
+        self.0
+    }
+
     pub(crate) fn to_owned(&self) -> Slotted<Vec<u8>> {
         Slotted(self.bytes().to_vec())
     }

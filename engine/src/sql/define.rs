@@ -146,6 +146,7 @@ fn store(table: &NewTable, context: &mut Context) -> Result<Store> {
             options.fit = if fit == Some(Placement::BestFit) { Fit::Best } else { Fit::First };
             options.holes_per_table = holes.take().unwrap_or(options.holes_per_table);
         }
+        Store::Clustered(_) => {}
         Store::Memory(options) => {
             *options = MemoryOptions {
                 row_format: table.row_format,

@@ -12,6 +12,8 @@ pub enum Store {
     HeapFile(HeapFileOptions),
     /// In chunks of memory. The rows do not survive a restart.
     Memory(MemoryOptions),
+    /// In the primary index. The fastest for rows that are found by their primary key.
+    Clustered(ClusteredOptions),
 }
 
 impl Default for Store {
@@ -19,6 +21,11 @@ impl Default for Store {
         Self::Paged(PagedOptions::default())
     }
 }
+
+/// The settings of a clustered store. It has none so far.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ClusteredOptions {}
 
 /// The settings of a paged store.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -161,6 +168,7 @@ impl Store {
             Self::Paged(_) => "PAGED",
             Self::HeapFile(_) => "HEAPFILE",
             Self::Memory(_) => "MEMORY",
+            Self::Clustered(_) => "CLUSTERED",
         }
     }
 
@@ -180,6 +188,7 @@ impl Store {
                 bytes.put_u64(options.max_bytes);
                 bytes
             }
+            Self::Clustered(ClusteredOptions {}) => vec![4, 0],
         }
     }
 
@@ -199,6 +208,7 @@ impl Store {
                 chunks_per_block: Some(reader.u32()?).filter(|&chunks| chunks != 0),
                 max_bytes: reader.u64()?,
             }),
+            4 if policy == 0 => Self::Clustered(ClusteredOptions {}),
             _ => return None,
         };
         reader.rest().is_empty().then_some(store)

@@ -1,4 +1,4 @@
-//! The one interface behind which a table can use any of the stores.
+//! The one interface behind which a table can use any store that gives its records ids.
 
 use std::borrow::Cow;
 use std::fmt::Debug;
@@ -67,7 +67,7 @@ pub type Visitor<'a> = dyn FnMut(RowId, &[u8]) -> Result<ControlFlow<()>> + 'a;
 ///
 /// The memory store ignores `storage`, so [`Storage::atomically`] does not undo its changes.
 ///
-/// It is sealed, since a table can be only in one of the three stores.
+/// It is sealed, since a table can be only in one of the engine's own stores.
 pub trait RowStore: Sealed + Debug + Send + Sync {
     /// Stores a record.
     fn insert(&mut self, storage: &mut Storage, record: &[u8]) -> Result<RowId>;

@@ -6,12 +6,16 @@
 //! | any other | its columns, the primary key | row id, its restore info, the primary key's |
 //!
 //! So every key is unique, and rows that tie in an index come in primary-key order.
+//!
+//! The rows of a clustered table have no ids. Its primary index holds the row, with the restore info
+//! as its note, and the others lead there by the primary key that ends their keys.
 
 use super::schema::Schema;
 use super::value::Value;
 use crate::base::bytes::Reader;
 use crate::base::damage::{Damage, DamageKind, Place, Spot, Structure};
 use crate::base::error::{Error, Result};
+use crate::store::clustered::LeafValue;
 use crate::store::{Record, RowId};
 
 /// The position of the primary key among a table's indexes.
@@ -61,9 +65,14 @@ impl Schema {
         EntryKey { bytes, own_len, exclusive: codec.is_unique() && !has_null }
     }
 
-    pub(crate) fn entry_value(&self, index: usize, record: &Record<'_, '_>, row: RowId) -> Vec<u8> {
-        let mut value = Vec::with_capacity(16);
-        row.append_to(&mut value);
+    pub(crate) fn entry_value(
+        &self,
+        index: usize,
+        record: &Record<'_, '_>,
+        row: Option<RowId>,
+    ) -> Vec<u8> {
+        let mut value = Vec::with_capacity(if row.is_some() { 16 } else { 0 });
+        row.inspect(|row| row.append_to(&mut value));
         parts(index).for_each(|part| self.keys()[part].restore_info(record, &mut value));
         value
     }
@@ -81,21 +90,39 @@ impl Schema {
         value: &[u8],
         row: &mut [Value],
     ) -> Result<()> {
-        let (mut key, mut info) = (Reader::new(key), Reader::new(self.split_value(value)?.1));
+        let (mut key, mut info) =
+            (Reader::new(key), Reader::new(self.split_value(index, value)?.1));
         (parts(index).try_for_each(|part| self.keys()[part].decode(&mut key, &mut info, row)))
-            .ok_or_else(|| self.damage(DamageKind::Malformed, Structure::Index))
+            .ok_or_else(|| self.malformed_entry())
     }
 
-    /// The row that an entry's value points to.
+    /// The row that an entry's value points to, in a table whose rows have ids.
     #[inline]
     pub(crate) fn row_of(&self, value: &[u8]) -> Result<RowId> {
-        self.split_value(value).map(|(row, _)| row)
+        RowId::split(value).map(|(row, _)| row).ok_or_else(|| self.malformed_entry())
     }
 
-    /// The row that an entry's value points to, and its restore info.
-    #[inline]
-    pub(crate) fn split_value<'v>(&self, value: &'v [u8]) -> Result<(RowId, &'v [u8])> {
-        RowId::split(value).ok_or_else(|| self.damage(DamageKind::Malformed, Structure::Index))
+    /// The id of an entry's row if it has one, and its restore info.
+    pub(crate) fn split_value<'v>(
+        &self,
+        index: usize,
+        value: &'v [u8],
+    ) -> Result<(Option<RowId>, &'v [u8])> {
+        match (self.is_clustered(), index) {
+            (false, _) => RowId::split(value).map(|(row, info)| (Some(row), info)),
+            (true, PRIMARY) => LeafValue::parse(value).map(|value| (None, value.note)),
+            (true, _) => Some((None, value)),
+        }
+        .ok_or_else(|| self.malformed_entry())
+    }
+
+    /// The primary key that a `key` of `index` ends with.
+    pub(super) fn primary_key_in<'k>(&self, index: usize, key: &'k [u8]) -> Result<&'k [u8]> {
+        if index == PRIMARY {
+            return Ok(key);
+        }
+        let own = self.keys()[index].measure(key);
+        own.map(|(own_len, _)| &key[own_len..]).ok_or_else(|| self.malformed_entry())
     }
 
     /// The error for a second row with the key that `record` has in `index`.
@@ -105,6 +132,10 @@ impl Schema {
             codec.columns().iter().filter_map(|&column| self.decode_column(record, column));
         let key = values.map(|value| value.to_string()).collect::<Vec<_>>().join(", ");
         Error::Duplicate { table: self.name().into(), index: codec.name().into(), key }
+    }
+
+    fn malformed_entry(&self) -> Error {
+        self.damage(DamageKind::Malformed, Structure::Index)
     }
 
     #[cold]

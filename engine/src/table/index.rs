@@ -41,7 +41,7 @@ impl Index {
         key: KeyParts<'_>,
         value: &[u8],
     ) -> Result<()> {
-        self.seek(storage, key)?.edit(storage, Edit::Set(value))
+        self.seek(storage, key)?.edit(storage, Edit::Set(&[value]))
     }
 
     /// False if the key was not there.
@@ -49,6 +49,20 @@ impl Index {
         let place = self.seek(storage, key)?;
         let is_there = place.get(storage, |_| ())?.is_some();
         place.edit(storage, Edit::Remove).map(|()| is_there)
+    }
+
+    /// Passes the value of a key of the primary index, if there is one, to `read`.
+    #[inline]
+    pub(super) fn get<T>(
+        &self,
+        storage: &Storage,
+        key: &[u8],
+        read: impl FnOnce(&[u8]) -> T,
+    ) -> Result<Option<T>> {
+        match self {
+            Self::Stored(stored) => stored.tree().get(storage, key, read),
+            Self::Memory(index) => Ok(index.get(key, key.len()).map(read)),
+        }
     }
 
     /// See [`MemoryIndex::scan`].
@@ -97,16 +111,18 @@ impl Place<'_, '_> {
         read: impl FnOnce(&[u8]) -> T,
     ) -> Result<Option<T>> {
         match self {
-            Self::Stored(place) => place.get(storage, read),
+            Self::Stored(place) => place.get(storage.view(place.file())?, read),
             Self::Memory(index, (key, own_len)) => Ok(index.get(key, *own_len).map(read)),
         }
     }
 
     pub(super) fn edit(self, storage: &mut Storage, edit: Edit<'_>) -> Result<()> {
         match (self, edit) {
-            (Self::Stored(place), edit) => place.edit(storage, edit)?,
+            (Self::Stored(place), edit) => {
+                storage.edit(place.file(), |file| place.edit(file, edit))?
+            }
             (Self::Memory(index, (key, own_len)), Edit::Set(value)) => {
-                index.insert(key, own_len, value)
+                index.insert(key, own_len, value.concat().into())
             }
             (Self::Memory(index, (key, own_len)), Edit::Remove) => _ = index.remove(key, own_len),
             (Self::Memory(..), Edit::Keep) => {}

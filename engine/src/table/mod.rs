@@ -10,7 +10,9 @@ pub(crate) mod entry;
 mod field_codec;
 pub(crate) mod index;
 pub(crate) mod key;
+pub(crate) mod rows;
 pub(crate) mod schema;
+mod stats;
 pub(crate) mod stored;
 pub(crate) mod validation;
 mod value;
@@ -21,7 +23,7 @@ pub use column::Column;
 pub use column_type::ColumnType;
 pub use date::Date;
 pub use definition::{IndexDefinition, IndexKind, TableDefinition};
-pub use stored::{StoreStats, TableStats};
+pub use stats::{StoreStats, TableStats};
 pub use value::{Value, ValueRef};
 
 #[cfg(test)]

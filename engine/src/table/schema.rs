@@ -125,6 +125,10 @@ impl Schema {
         matches!(self.definition().get_store(), Store::Memory(_))
     }
 
+    pub(crate) fn is_clustered(&self) -> bool {
+        matches!(self.definition().get_store(), Store::Clustered(_))
+    }
+
     /// Whether [`decode_row`](Self::decode_row) would succeed.
     pub(crate) fn is_row(&self, record: &[u8]) -> bool {
         let (mut columns, mut value) = (0..self.codecs.len(), Value::Null);
@@ -164,7 +168,10 @@ impl Schema {
         column: usize,
     ) -> Option<ValueRef<'r>> {
         let codec = self.codecs.get(column)?;
-        record.field(column).map_or(Some(ValueRef::Null), |stored| codec.borrow(stored))
+        match record.field(column) {
+            Some(stored) => codec.borrow(stored),
+            None => Some(ValueRef::Null),
+        }
     }
 
     /// The row's number, in a table without a primary key.

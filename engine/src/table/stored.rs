@@ -6,16 +6,18 @@ use std::sync::Arc;
 
 use super::entry::PRIMARY;
 use super::index::Index;
+use super::rows::{Apart, Applied, Rows};
 use super::schema::Schema;
 use crate::base::damage::{DamageKind, Structure};
-use crate::base::error::{Error, Result};
-use crate::index::{Direction, Edit};
-use crate::store::*;
+use crate::base::error::Result;
+use crate::index::Direction;
+use crate::store::clustered::LeafValue;
+use crate::store::{RowId, paged};
 use crate::sync::AtomicU64;
 use crate::tablespace::{Descriptor, Storage};
 
-/// How many entries are read at a time by a walk that writes as it goes.
-const BATCH_ENTRIES: usize = 256;
+/// About how much memory a walk that writes as it goes gives to the entries that it has read ahead.
+const BATCH_BYTES: usize = 24 << 10;
 
 /// A table's number in the catalog, the log and its records. A dropped table's may be reused.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -34,73 +36,12 @@ pub(crate) struct TableInfo {
 }
 
 #[derive(Debug)]
-pub(crate) enum Rows {
-    Paged(PagedStore),
-    HeapFile(HeapFile),
-    Memory(Box<MemoryStore>),
-}
-
-impl Rows {
-    pub(crate) fn store(&self) -> &dyn RowStore {
-        match self {
-            Self::Paged(store) => store,
-            Self::HeapFile(store) => store,
-            Self::Memory(store) => &**store,
-        }
-    }
-
-    fn fetch<'a>(
-        &self,
-        storage: &'a Storage,
-        schema: &Schema,
-        row: RowId,
-    ) -> Result<Cow<'a, [u8]>> {
-        self.store().get(storage, row).map_err(|error| match error {
-            Error::NotFound { .. } => schema.damage(DamageKind::BadLink, Structure::Index),
-            other => other,
-        })
-    }
-
-    fn store_mut(&mut self) -> &mut dyn RowStore {
-        match self {
-            Self::Paged(store) => store,
-            Self::HeapFile(store) => store,
-            Self::Memory(store) => &mut **store,
-        }
-    }
-}
-
-/// How a table uses its space.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct TableStats {
-    /// How many rows it has.
-    pub rows: u64,
-    /// The figures of its store.
-    pub store: StoreStats,
-    /// The pages of its index file. Zero for a memory table.
-    pub index_pages: u32,
-}
-
-/// The figures of one of the stores.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum StoreStats {
-    /// Of a paged store.
-    Paged(PagedStats),
-    /// Of a heap file.
-    HeapFile(HeapFileStats),
-    /// Of a memory store.
-    Memory(MemoryStats),
-}
-
-#[derive(Debug)]
 pub(crate) struct Table {
     pub(crate) info: Arc<TableInfo>,
     pub(crate) rows: Rows,
     pub(crate) indexes: Vec<Index>,
     /// The data file and the index file. A memory table has none.
-    pub(super) files: Option<[Descriptor; 2]>,
+    pub(crate) files: Option<[Descriptor; 2]>,
     /// The auto-increment counter in the catalog.
     pub(crate) committed_id: u64,
 }
@@ -116,18 +57,52 @@ impl Table {
         storage: &'a Storage,
         key: &[u8],
     ) -> Result<Option<Cow<'a, [u8]>>> {
-        self.find(storage, key)?.map(|row| self.fetch(storage, row)).transpose()
+        let schema = &self.info.schema;
+        match &self.rows {
+            Rows::Clustered(store) => store.get(storage, key),
+            Rows::Apart(store) => {
+                let row = self.indexes[PRIMARY].get(storage, key, |value| schema.row_of(value))?;
+                row.map(|row| store.fetch(storage, schema, row?)).transpose()
+            }
+        }
     }
 
-    /// The record that an index entry points to.
-    pub(crate) fn fetch<'a>(&self, storage: &'a Storage, row: RowId) -> Result<Cow<'a, [u8]>> {
-        self.rows.fetch(storage, &self.info.schema, row)
+    /// Whether a row has this primary key.
+    pub(crate) fn contains(&self, storage: &Storage, key: &[u8]) -> Result<bool> {
+        Ok(self.indexes[PRIMARY].get(storage, key, |_| ())?.is_some())
     }
 
-    pub(crate) fn fetcher<'a>(&'a self, storage: &'a Storage) -> Fetcher<'a> {
-        let shortcut =
-            if let Rows::Paged(store) = &self.rows { store.shortcut(storage) } else { None };
-        Fetcher { table: self, storage, shortcut }
+    /// The record that an entry of `index` stands for.
+    pub(crate) fn fetch<'a>(
+        &self,
+        storage: &'a Storage,
+        index: usize,
+        key: &[u8],
+        value: &'a [u8],
+    ) -> Result<Cow<'a, [u8]>> {
+        let schema = &self.info.schema;
+        match &self.rows {
+            Rows::Clustered(_)
+                if index == PRIMARY
+                    && let Some(record) = LeafValue::whole_record(value) =>
+            {
+                Ok(record.into())
+            }
+            Rows::Clustered(store) => store
+                .get(storage, schema.primary_key_in(index, key)?)?
+                .ok_or_else(|| schema.damage(DamageKind::BadLink, Structure::Index)),
+            Rows::Apart(store) => store.fetch(storage, schema, schema.row_of(value)?),
+        }
+    }
+
+    pub(crate) fn shortcut<'a>(&self, storage: &'a Storage, index: usize) -> Shortcut<'a> {
+        match &self.rows {
+            Rows::Clustered(_) if index == PRIMARY => Shortcut::InEntry,
+            Rows::Apart(Apart::Paged(store)) => {
+                store.shortcut(storage).map_or(Shortcut::None, Shortcut::Paged)
+            }
+            _ => Shortcut::None,
+        }
     }
 
     /// Makes `new` the row with this primary key, or deletes the row, and returns the old record.
@@ -141,29 +116,17 @@ impl Table {
         let (schema, [primary, others @ ..]) = (&self.info.schema, &mut self.indexes[..]) else {
             unreachable!("every table has a primary key")
         };
-        let place = primary.seek(storage, (key, key.len()))?;
-        let old_row = place.get(storage, |value| schema.row_of(value))?.transpose()?;
-        let old = old_row.map(|row| self.rows.fetch(storage, schema, row).map(Arc::<[u8]>::from));
-        let old = old.transpose()?;
-        let old_record = old.as_deref().map(|record| schema.parse(record)).transpose()?;
         let new_record = new.map(|record| schema.parse(record)).transpose()?;
-
-        let store = self.rows.store_mut();
-        let new_row = match (old_row, new) {
-            (Some(row), Some(record)) => Some(store.update(storage, row, record)?),
-            (None, Some(record)) => Some(store.insert(storage, record)?),
-            (Some(row), None) => store.delete(storage, row).map(|()| None)?,
-            (None, None) => None,
-        };
-        let entries = [old_record.as_ref().zip(old_row), new_record.as_ref().zip(new_row)];
-        let value = |number, (record, row)| schema.entry_value(number, record, row);
-        match entries.map(|entry| entry.map(|entry| value(PRIMARY, entry))) {
-            [old, new] if old == new => place.edit(storage, Edit::Keep),
-            [_, new] => place.edit(storage, new.as_deref().map_or(Edit::Remove, Edit::Set)),
-        }?;
+        let place = primary.seek(storage, (key, key.len()))?;
+        let Applied { old, ids } =
+            self.rows.apply(storage, schema, place, new.zip(new_record.as_ref()))?;
+        let old_record = old.as_deref().filter(|_| !others.is_empty());
+        let old_record = old_record.map(|record| schema.parse(record)).transpose()?;
         for (index, number) in others.iter_mut().zip(1..) {
-            let [old, new] =
-                entries.map(|it| it.map(|it| (schema.entry_key(number, it.0), value(number, it))));
+            let [old, new] = [(old_record, ids[0]), (new_record, ids[1])].map(|(record, id)| {
+                record
+                    .map(|it| (schema.entry_key(number, &it), schema.entry_value(number, &it, id)))
+            });
             if old == new {
                 continue;
             }
@@ -194,54 +157,42 @@ impl Table {
         loop {
             let range =
                 (after.as_deref().map_or(Bound::Unbounded, Bound::Excluded), Bound::Unbounded);
-            let mut batch = Vec::new();
+            let (mut batch, mut bytes) = (Vec::new(), 0);
             let collect = |key: &[u8], value: &[u8]| {
                 batch.push((key.to_vec(), value.to_vec()));
-                Ok(if batch.len() < BATCH_ENTRIES {
+                bytes += 2 * size_of::<Vec<u8>>() + key.len() + value.len();
+                Ok(if bytes < BATCH_BYTES {
                     ControlFlow::Continue(())
                 } else {
                     ControlFlow::Break(())
                 })
             };
             self.indexes[index].scan(storage, range, None, Direction::Ascending, collect)?;
-            batch.iter().try_for_each(|(key, value)| visit(storage, key, value))?;
-            match batch.into_iter().nth(BATCH_ENTRIES - 1).map(|(key, _)| key) {
-                None => return Ok(()),
-                last if last <= after => {
-                    return Err(self.info.schema.damage(DamageKind::KeyOrder, Structure::Index));
-                }
-                last => after = last,
+            let keys = after.iter().chain(batch.iter().map(|(key, _)| key));
+            if !keys.is_sorted_by(|earlier, later| earlier < later) {
+                return Err(self.info.schema.damage(DamageKind::KeyOrder, Structure::Index));
             }
+            batch.iter().try_for_each(|(key, value)| visit(storage, key, value))?;
+            let Some((last, _)) = batch.pop().filter(|_| bytes >= BATCH_BYTES) else {
+                return Ok(());
+            };
+            after = Some(last);
         }
     }
 
     /// Closes the holes of a heap file. The other stores have none.
     pub(super) fn close_holes(&mut self, storage: &mut Storage) -> Result<()> {
-        let (Rows::HeapFile(heap), schema) = (&mut self.rows, &self.info.schema) else {
+        let (Rows::Apart(Apart::HeapFile(heap)), schema) = (&mut self.rows, &self.info.schema)
+        else {
             return Ok(());
         };
         heap.compact(storage, |storage, record, _, position| {
             let record = schema.parse(record)?;
             self.indexes.iter_mut().enumerate().try_for_each(|(number, index)| {
-                let value = schema.entry_value(number, &record, position.into());
+                let value = schema.entry_value(number, &record, Some(position.into()));
                 index.insert(storage, schema.entry_key(number, &record).parts(), &value)
             })
         })
-    }
-
-    pub(crate) fn stats(&self, storage: &Storage) -> Result<TableStats> {
-        let (rows, store) = match &self.rows {
-            Rows::Paged(store) => {
-                store.stats(storage).map(|s| (s.records, StoreStats::Paged(s)))?
-            }
-            Rows::HeapFile(store) => {
-                store.stats(storage).map(|s| (s.records, StoreStats::HeapFile(s)))?
-            }
-            Rows::Memory(store) => (store.len(), StoreStats::Memory(store.stats())),
-        };
-        let index_pages =
-            self.files.map_or(Ok(0), |[_, index]| storage.view(index).map(|file| file.pages()))?;
-        Ok(TableStats { rows, store, index_pages })
     }
 
     /// The highest row number stored, in a table without a primary key.
@@ -250,41 +201,34 @@ impl Table {
         if !schema.has_row_number() {
             return Ok(0);
         }
-        let Some((_, value)) =
+        let Some((key, value)) =
             self.indexes[PRIMARY].first(storage, all, None, Direction::Descending)?
         else {
             return Ok(0);
         };
-        let record = self.fetch(storage, schema.row_of(&value)?)?;
+        let record = self.fetch(storage, PRIMARY, &key, &value)?;
         Ok(schema.row_number(&schema.parse(&record)?).unwrap_or(0))
     }
-
-    /// The id of the row with this primary key.
-    pub(crate) fn find(&self, storage: &Storage, key: &[u8]) -> Result<Option<RowId>> {
-        let row = |value: &[u8]| self.info.schema.row_of(value);
-        match &self.indexes[PRIMARY] {
-            Index::Stored(stored) => stored.tree().get(storage, key, row)?.transpose(),
-            Index::Memory(index) => index.get(key, key.len()).map(row).transpose(),
-        }
-    }
 }
 
-/// Fetches one record after another, each of which is often beside the last.
-pub(crate) struct Fetcher<'a> {
-    table: &'a Table,
-    storage: &'a Storage,
-    shortcut: Option<paged::Shortcut<'a>>,
+/// The short way from one entry of an index after another to their records.
+pub(crate) enum Shortcut<'a> {
+    InEntry,
+    Paged(paged::Shortcut<'a>),
+    None,
 }
 
-impl<'a> Fetcher<'a> {
-    /// The record that an index entry with this value points to.
-    pub(crate) fn fetch(&self, value: &[u8]) -> Result<Cow<'a, [u8]>> {
-        self.table.fetch(self.storage, self.table.info.schema.row_of(value)?)
-    }
-
-    /// The same, if that takes no I/O and no copy.
+impl<'a> Shortcut<'a> {
+    /// The record of an entry with this value, if that takes no I/O and no copy.
     #[inline(always)]
-    pub(crate) fn at_hand(&mut self, value: &[u8]) -> Option<&'a [u8]> {
-        self.shortcut.as_mut()?.get(RowId::split(value)?.0.record_id().ok()?)
+    pub(crate) fn get<'v>(&mut self, value: &'v [u8]) -> Option<&'v [u8]>
+    where
+        'a: 'v,
+    {
+        match self {
+            Self::InEntry => LeafValue::whole_record(value),
+            Self::Paged(pages) => pages.get(RowId::split(value)?.0.record_id().ok()?),
+            Self::None => None,
+        }
     }
 }

@@ -160,14 +160,15 @@ impl<'t> Cursor<'t> {
         let bucket = span.bucket.as_deref();
         let all_at_once =
             matches!(&view.table.indexes[plan.index], Index::Memory(index) if index.sorts(bucket));
-        let (mut fetcher, mut rows, mut fetched, mut stopped_at) = (view.fetcher(), 0, 0, None);
+        let (mut shortcut, mut rows, mut fetched, mut stopped_at) =
+            (view.shortcut(plan.index), 0, 0, None);
         view.scan(plan.index, range, bucket, plan.direction, |key, source| {
             match source {
                 Source::Stored(value) if plan.index_only => batch.push(Found::Entry { key, value }),
                 Source::Stored(value) => {
-                    match fetcher.at_hand(value) {
+                    match shortcut.get(value) {
                         Some(record) => batch.push(Found::Record(record)),
-                        None => batch.push(Found::Record(&fetcher.fetch(value)?)),
+                        None => batch.push(Found::Record(&view.fetch(plan.index, key, value)?)),
                     }
                     fetched += 1;
                 }

@@ -26,10 +26,15 @@ impl Versions {
     }
 }
 
-/// One row that a commit changed.
+/// Rows of one table that a commit changed, in the order that it did.
 #[derive(Debug)]
 pub(super) struct Replaced {
     pub(super) info: Arc<TableInfo>,
+    pub(super) rows: Vec<ReplacedRow>,
+}
+
+#[derive(Debug)]
+pub(super) struct ReplacedRow {
     pub(super) key: Key,
     pub(super) old: Option<Bytes>,
     /// Left out if the table has no index but its primary key.
@@ -57,12 +62,13 @@ impl History {
     }
 
     pub(super) fn len(&self) -> usize {
-        self.order.len() + self.unindexed.iter().map(|(_, rows)| rows.len()).sum::<usize>()
+        let unindexed = self.unindexed.iter().flat_map(|(_, tables)| tables);
+        self.order.len() + unindexed.map(|table| table.rows.len()).sum::<usize>()
     }
 
-    pub(super) fn add(&mut self, commit: u64, rows: Vec<Replaced>) {
+    pub(super) fn add(&mut self, commit: u64, tables: Vec<Replaced>) {
         assert!(self.unindexed.back().is_none_or(|&(earlier, _)| earlier < commit));
-        self.unindexed.push_back((commit, rows));
+        self.unindexed.push_back((commit, tables));
     }
 
     /// Whether [`index`](Self::index) has all that `snapshot` needs.
@@ -71,14 +77,16 @@ impl History {
     }
 
     pub(super) fn index_all(&mut self) -> Result<()> {
-        while let Some((commit, rows)) = self.unindexed.pop_front() {
-            rows.into_iter().try_for_each(|row| self.index_row(commit, row))?;
+        while let Some((commit, tables)) = self.unindexed.pop_front() {
+            for Replaced { info, rows } in tables {
+                rows.into_iter().try_for_each(|row| self.index_row(commit, &info, row))?;
+            }
         }
         Ok(())
     }
 
-    fn index_row(&mut self, commit: u64, row: Replaced) -> Result<()> {
-        let Replaced { info, key, old, new } = row;
+    fn index_row(&mut self, commit: u64, info: &TableInfo, row: ReplacedRow) -> Result<()> {
+        let ReplacedRow { key, old, new } = row;
         for index in 1..info.schema.keys().len() {
             let key_of = |record: &Bytes| {
                 info.schema.parse(record).map(|r| info.schema.entry_key(index, &r).bytes)
@@ -118,7 +126,7 @@ impl History {
     /// Drops a table's before-images, once its definition has changed and nobody can use them.
     pub(super) fn forget(&mut self, table: TableId) {
         self.indexes.retain(|&(owner, _), _| owner != table);
-        self.unindexed.iter_mut().for_each(|(_, rows)| rows.retain(|row| row.info.id != table));
+        self.unindexed.iter_mut().for_each(|(_, tables)| tables.retain(|it| it.info.id != table));
     }
 
     fn push(&mut self, commit: u64, place: (TableId, usize), key: Key, before: Option<Bytes>) {

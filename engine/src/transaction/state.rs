@@ -3,14 +3,17 @@
 //! A commit changes the pages first and is logged last, within one operation. So one that does not
 //! fit is undone without being logged, and one that is logged is known to fit when it is replayed.
 
+use std::slice;
 use std::sync::atomic::Ordering::Relaxed;
 
+use prefetch_index::prefetch_index;
+
 use super::buffer::{Buffer, Slot};
-use super::history::{History, Replaced};
+use super::history::{History, Replaced, ReplacedRow};
 use super::key::Key;
 use super::log::{AppendError, Log};
 use super::redo::Redo;
-use crate::base::bytes::warm;
+use crate::base::bytes::prefetch;
 use crate::base::counters::Event;
 use crate::base::error::Result;
 use crate::table::catalog::Catalog;
@@ -18,7 +21,7 @@ use crate::table::entry::PRIMARY;
 use crate::table::stored::TableId;
 use crate::tablespace::Storage;
 
-const WARMED_ROWS: usize = 16;
+const ROWS_AHEAD: usize = 4;
 
 #[derive(Debug)]
 pub(crate) struct State {
@@ -95,10 +98,12 @@ impl State {
 
     /// The pager has undone the rest. In reverse order, every step fits where it did before.
     fn undo_memory_tables(&mut self, replaced: Vec<Replaced>) -> Result<()> {
-        for row in replaced.into_iter().rev() {
-            let table = self.catalog.table_mut(row.info.id)?;
+        for Replaced { info, rows } in replaced.into_iter().rev() {
+            let table = self.catalog.table_mut(info.id)?;
             if table.is_in_memory() {
-                table.apply(&mut self.storage, &row.key, row.old.as_deref())?;
+                for row in rows.into_iter().rev() {
+                    table.apply(&mut self.storage, &row.key, row.old.as_deref())?;
+                }
             }
         }
         Ok(())
@@ -138,12 +143,14 @@ fn apply_rows(
     for deleting in [true, false] {
         for (changes, rows) in &tables {
             let is_due = |slot: &Slot| slot.record.is_none() == deleting;
-            if !changes.indexes[PRIMARY].values().any(is_due) {
+            let count = changes.indexes[PRIMARY].values().filter(|slot| is_due(slot)).count();
+            if count == 0 {
                 continue;
             }
             let (info, table) = (&changes.info, catalog.table_mut(changes.info.id)?);
-            let rows = rows.chunks(WARMED_ROWS).inspect(|rows| warm_rows(rows)).flatten();
-            for &(key, slot) in rows.filter(|(_, slot)| is_due(slot)) {
+            let replaced =
+                replaced.push_mut(Replaced { info: info.clone(), rows: Vec::with_capacity(count) });
+            for (key, slot) in prefetched(rows).filter(|(_, slot)| is_due(slot)) {
                 let new = slot.record.as_ref();
                 let old = table.apply(storage, key, new.map(|record| &**record))?;
                 let change = match new {
@@ -153,7 +160,7 @@ fn apply_rows(
                 };
                 if old.is_some() || new.is_some() {
                     let new = new.filter(|_| changes.indexes.len() > 1).cloned();
-                    replaced.push(Replaced { info: info.clone(), key: key.clone(), old, new });
+                    replaced.rows.push(ReplacedRow { key: key.clone(), old, new });
                 }
                 change.map_or(Ok(()), &mut *log)?;
             }
@@ -162,11 +169,19 @@ fn apply_rows(
     Ok(())
 }
 
-/// In key order, the rows of a large transaction lie all over the heap.
-fn warm_rows(rows: &[(&Key, &Slot)]) {
-    let lengths = rows.iter().map(|(key, slot)| key.len() + usize::from(slot.record.is_some()));
-    std::hint::black_box(lengths.fold(0, usize::max));
-    rows.iter().filter_map(|(_, slot)| slot.record.as_deref()).for_each(warm);
+/// In key order, the rows of a large transaction lie all over the heap. So each is asked for ahead of
+/// its turn: first its slot, and then the record that this points to.
+fn prefetched<'a>(rows: &[(&'a Key, &'a Slot)]) -> impl Iterator<Item = (&'a Key, &'a Slot)> {
+    rows.iter().enumerate().map(|(at, &row)| {
+        if let Some(&(key, slot)) = rows.get(at + 2 * ROWS_AHEAD) {
+            prefetch_index(slice::from_ref(key), 0);
+            prefetch_index(slice::from_ref(slot), 0);
+        }
+        rows.get(at + ROWS_AHEAD)
+            .and_then(|(_, slot)| slot.record.as_deref())
+            .inspect(|it| prefetch(it));
+        row
+    })
 }
 
 /// Stores the auto-increment counter of each table written to, memory tables included.

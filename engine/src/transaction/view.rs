@@ -16,7 +16,7 @@ use crate::base::counters::Event;
 use crate::base::error::{Error, Result};
 use crate::index::{Direction, KeyRange, is_inverted};
 use crate::table::entry::{PRIMARY, successor};
-use crate::table::stored::{Fetcher, Table};
+use crate::table::stored::{Shortcut, Table};
 
 /// Where the row of an index entry is to be had.
 #[derive(Clone, Copy)]
@@ -85,8 +85,18 @@ impl<'a> View<'a> {
         self.own.is_some_and(|own| own.indexes[PRIMARY].get(key).is_some())
     }
 
-    pub(super) fn fetcher(&self) -> Fetcher<'a> {
-        self.table.fetcher(&self.state.storage)
+    /// The record that a stored entry of `index` stands for.
+    pub(super) fn fetch<'v>(
+        &'v self,
+        index: usize,
+        key: &[u8],
+        value: &'v [u8],
+    ) -> Result<Cow<'v, [u8]>> {
+        self.table.fetch(&self.state.storage, index, key, value)
+    }
+
+    pub(super) fn shortcut(&self, index: usize) -> Shortcut<'a> {
+        self.table.shortcut(&self.state.storage, index)
     }
 
     pub(super) fn count(&self, event: Event, times: u64) {
@@ -97,7 +107,7 @@ impl<'a> View<'a> {
     pub(super) fn contains(&self, index: usize, own: &[u8]) -> Result<bool> {
         if index == PRIMARY {
             return match self.laid_over(own) {
-                Laid::Unchanged => Ok(self.table.find(&self.state.storage, own)?.is_some()),
+                Laid::Unchanged => self.table.contains(&self.state.storage, own),
                 laid => Ok(matches!(laid, Laid::Record(_))),
             };
         }

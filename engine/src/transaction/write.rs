@@ -38,8 +38,8 @@ struct Old {
 }
 
 /// One row's change, checked against what the transaction sees but not yet locked.
+#[derive(Default)]
 struct Change {
-    table: Arc<TableInfo>,
     record: Option<Bytes>,
     old_bytes: u32,
     /// The row's old and new key in each index.
@@ -56,9 +56,12 @@ impl Transaction {
     /// even if the insert fails or is rolled back.
     pub fn insert(&mut self, table: &str, row: impl AsRef<[Value]>) -> Result<Option<u64>> {
         let mut generated = None;
-        self.write(table, |view| {
-            let record = new_record(&view.table.info, row.as_ref(), &mut generated)?;
-            Change::plan(view, None, Some(record)).map(Some)
+        self.write(table, |view, change| {
+            change.plan(
+                view,
+                None,
+                Some(new_record(&view.table.info, row.as_ref(), &mut generated)?),
+            )
         })?;
         Ok(generated)
     }
@@ -66,8 +69,8 @@ impl Transaction {
     /// Adds a row as it is, even if its auto-increment column is 0.
     #[cfg(feature = "sql")]
     pub(crate) fn insert_verbatim(&mut self, table: &str, row: &[Value]) -> Result<()> {
-        let plan = |view: &View<'_>| {
-            Change::plan(view, None, Some(numbered_record(&view.table.info, row)?)).map(Some)
+        let plan = |view: &View<'_>, change: &mut Change| {
+            change.plan(view, None, Some(numbered_record(&view.table.info, row)?))
         };
         self.write(table, plan).map(drop)
     }
@@ -75,11 +78,11 @@ impl Transaction {
     /// Adds a row, or replaces the one with the same primary key. Otherwise as [`insert`](Self::insert).
     pub fn put(&mut self, table: &str, row: impl AsRef<[Value]>) -> Result<Option<u64>> {
         let (mut generated, measures) = (None, self.is_bounded());
-        self.write(table, |view| {
+        self.write(table, |view, change| {
             let schema = &view.table.info.schema;
             let record = new_record(&view.table.info, row.as_ref(), &mut generated)?;
             let key = schema.entry_key(PRIMARY, &schema.parse(&record)?);
-            Change::plan(view, old_row(view, key, measures)?, Some(record)).map(Some)
+            change.plan(view, old_row(view, key, measures)?, Some(record))
         })?;
         Ok(generated)
     }
@@ -92,27 +95,27 @@ impl Transaction {
         key: impl AsRef<[Value]>,
         row: impl AsRef<[Value]>,
     ) -> Result<bool> {
-        self.write(table, |view| {
+        self.write(table, |view, change| {
             let schema = &view.table.info.schema;
             let mut room = Vec::new();
-            let Some(key) = primary_key(schema, key.as_ref(), &mut room)? else { return Ok(None) };
-            let Some(record) = view.get(key)? else { return Ok(None) };
+            let Some(key) = primary_key(schema, key.as_ref(), &mut room)? else { return Ok(()) };
+            let Some(record) = view.get(key)? else { return Ok(()) };
             let old = schema.parse(&record)?;
             let new = schema.encode_row(row.as_ref(), schema.row_number(&old).unwrap_or(0))?;
-            Change::plan(view, Some(Old::of(schema, &old, record.len())), Some(new)).map(Some)
+            change.plan(view, Some(Old::of(schema, &old, record.len())), Some(new))
         })
     }
 
     /// Removes the row with this key, as for [`get`](Self::get). False if there is no such row.
     pub fn delete(&mut self, table: &str, key: impl AsRef<[Value]>) -> Result<bool> {
         let measures = self.is_bounded();
-        self.write(table, |view| {
+        self.write(table, |view, change| {
             let mut bytes = Vec::new();
             if primary_key(&view.table.info.schema, key.as_ref(), &mut bytes)?.is_none() {
-                return Ok(None);
+                return Ok(());
             }
             let key = EntryKey { own_len: bytes.len(), bytes, exclusive: true };
-            old_row(view, key, measures)?.map(|old| Change::plan(view, Some(old), None)).transpose()
+            old_row(view, key, measures)?.map_or(Ok(()), |old| change.plan(view, Some(old), None))
         })
     }
 
@@ -124,25 +127,32 @@ impl Transaction {
     fn write(
         &mut self,
         table: &str,
-        plan: impl FnOnce(&View<'_>) -> Result<Option<Change>>,
+        plan: impl FnOnce(&View<'_>, &mut Change) -> Result<()>,
     ) -> Result<bool> {
         self.shared.require_writable()?;
-        let change = self.shared.read_as_of(self.snapshot, |state| {
-            plan(&View::new(state, state.catalog.user_table(table)?, &self.buffer, self.snapshot)?)
+        let mut change = Change::default();
+        let info = self.shared.read_as_of(self.snapshot, |state| {
+            let table = state.catalog.user_table(table)?;
+            plan(&View::new(state, table, &self.buffer, self.snapshot)?, &mut change)?;
+            Ok(table.info.clone())
         })?;
-        let Some(change) = change else { return Ok(false) };
+        if change.entries.is_empty() {
+            return Ok(false);
+        }
         let held = self.locks.len();
         if self.is_bounded() {
             let bytes = self.buffer.bytes() + held * LOCK_BYTES + change.bytes();
             Error::limit(Limit::TransactionBytes, bytes as u64, self.options.max_bytes as u64)?;
         }
-        self.lock(&change.table, &change.locks)
+        self.lock(&info, &change.locks)
             .inspect_err(|_| self.shared.locks.release(&mut self.locks, held))?;
 
-        change.table.last_id.fetch_max(change.id, Relaxed);
-        for (index, (old, new)) in change.entries.into_iter().enumerate() {
-            let new = new.zip(change.record.clone());
-            self.buffer.move_entry(&change.table, index, old, change.old_bytes, new);
+        if change.id > 0 {
+            info.last_id.fetch_max(change.id, Relaxed);
+        }
+        let records = std::iter::repeat_n(change.record.take(), change.entries.len());
+        for (index, ((old, new), record)) in change.entries.drain(..).zip(records).enumerate() {
+            self.buffer.move_entry(&info, index, old, change.old_bytes, new.zip(record));
         }
         Ok(true)
     }
@@ -171,48 +181,41 @@ impl Transaction {
 }
 
 impl Change {
-    fn plan(view: &View<'_>, old: Option<Old>, record: Option<Vec<u8>>) -> Result<Self> {
-        let table = view.table.info.clone();
-        let schema = &*table.schema;
-        let old_bytes = old.as_ref().map_or(0, |old| old.bytes);
-        let mut old = old.into_iter().flat_map(|old| old.keys);
+    fn plan(&mut self, view: &View<'_>, old: Option<Old>, record: Option<Vec<u8>>) -> Result<()> {
+        let (info, schema) = (&*view.table.info, &*view.table.info.schema);
         let new = record.as_deref().map(|new| schema.parse(new)).transpose()?;
-        let (mut entries, mut locks) = (SmallVec::new(), SmallVec::<[Request; 2]>::new());
+        let mut lock = |index: usize, key: Key| {
+            let is_held = (index == PRIMARY).then(|| view.has_changed(&key));
+            let name =
+                LockName { table: info.id, defined_at: info.defined_at, index: index as u8, key };
+            self.locks.push(Request { name, is_held });
+        };
         for index in 0..schema.keys().len() {
-            let (old_key, new_key) =
-                (old.next(), new.as_ref().map(|row| schema.entry_key(index, row)));
-            let shared = |key: &Option<EntryKey>| key.as_ref().map(|key| Key::from(&key.bytes[..]));
-            let (old_bytes, new_bytes) = (shared(&old_key), shared(&new_key));
-            let (id, defined_at) = (table.id, table.defined_at);
-            let name = |key: Key| Request {
-                is_held: (index == PRIMARY).then(|| view.has_changed(&key)),
-                name: LockName { table: id, defined_at, index: index as u8, key },
-            };
-            if index == PRIMARY {
-                locks.extend(old_bytes.clone().map(name));
+            let old_key = old.as_ref().map(|old| &old.keys[index]);
+            let new_key = new.as_ref().map(|row| schema.entry_key(index, row));
+            let shared = |key: &EntryKey| Key::from(&key.bytes[..]);
+            let (from, to) = (old_key.map(shared), new_key.as_ref().map(shared));
+            if let Some(key) = from.as_ref().filter(|_| index == PRIMARY) {
+                lock(index, key.clone());
             }
-            let is_gained = |key: &&EntryKey| {
-                key.exclusive && old_key.as_ref().is_none_or(|old| old.own() != key.own())
-            };
+            let is_gained =
+                |key: &&EntryKey| key.exclusive && old_key.is_none_or(|old| old.own() != key.own());
             if let Some((key, row)) = new_key.as_ref().filter(is_gained).zip(new.as_ref()) {
                 if view.contains(index, key.own())? {
                     return Err(schema.duplicate(index, row));
                 }
-                locks.push(name(
-                    new_bytes
-                        .clone()
-                        .filter(|_| index == PRIMARY)
-                        .unwrap_or_else(|| key.own().into()),
-                ));
+                let whole = to.as_ref().filter(|_| index == PRIMARY);
+                lock(index, whole.map_or_else(|| key.own().into(), Key::clone));
             }
-            entries.push((old_bytes, new_bytes));
+            self.entries.push((from, to));
         }
         let id = schema
             .auto_increment()
             .zip(new.as_ref())
             .and_then(|(column, row)| schema.decode_column(row, column));
-        let id = id.and_then(|id| u64::try_from(id.as_int()?).ok()).unwrap_or(0);
-        Ok(Self { record: record.map(Into::into), old_bytes, table, entries, locks, id })
+        self.id = id.and_then(|id| u64::try_from(id.as_int()?).ok()).unwrap_or(0);
+        (self.record, self.old_bytes) = (record.map(Into::into), old.map_or(0, |old| old.bytes));
+        Ok(())
     }
 
     /// The most that it adds to the transaction's memory.

@@ -9,7 +9,7 @@ use shakedb::store::HeapFileOptions;
 use shakedb::{Column, ColumnType, Database, Date, Store, TableDefinition, Value, values};
 
 use crate::disk::{Disk, Image};
-use crate::samples::{empty, mid_checkpoint, put, row, table};
+use crate::samples::{clustered, empty, mid_checkpoint, put, row, table};
 use crate::stored::{CONTROL, JOURNAL, LOG, PAGE_BYTES, Stored};
 
 const LINE_BYTES: usize = 16;
@@ -102,6 +102,13 @@ fn paged_store_keeps_its_bytes() {
 fn index_file_keeps_its_bytes() {
     let rows = [80, 80, 80, 80, 80, 600].into_iter().enumerate().map(|(id, len)| row(id, len, 0));
     assert_snapshot!(dump(&closed(holding(table("t"), &rows.collect::<Vec<_>>())), "t.index"));
+}
+
+/// The second row overflows, and leaves its odd bytes in the leaf.
+#[test]
+fn clustered_store_keeps_its_bytes() {
+    let image = closed(holding(clustered("t"), &[row(0, 2, 3), row(1, 2, 520)]));
+    assert_snapshot!(dump(&image, "t.data") + &dump(&image, "t.index"));
 }
 
 #[test]

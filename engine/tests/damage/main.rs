@@ -4,6 +4,7 @@
 #![cfg(test)]
 #![expect(clippy::disallowed_types, reason = "no scheduler runs these tests")]
 
+mod clustered;
 mod disk;
 mod fault;
 mod files;

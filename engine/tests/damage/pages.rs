@@ -2,11 +2,13 @@
 
 use insta::assert_snapshot;
 use shakedb::DamageKind::*;
-use shakedb::{Spot, Structure};
+use shakedb::{Error, Spot, Structure};
 
+use crate::isolation::open;
 use crate::plant::{Plot, page, slot};
 use crate::samples::{CLOSED, LONG};
 use crate::stored::{Cell, Field, PAGE_BYTES, SLOT_COUNT, Stored, slot_offset};
+use crate::sums::vouch;
 
 const RECORDS: &[u8] = &[4];
 const LEAF: &[u8] = &[7, 0];
@@ -149,6 +151,18 @@ fn broken_trees_are_named() {
     let beyond = Spot::Slot(lost as u32, 0);
     plot.plant("separator too high", KeyOrder, beyond, |f| f.add(1, (last.end - 5, 1), 1));
     assert_snapshot!(plot.report);
+}
+
+#[test]
+fn compaction_refuses_an_index_that_would_cost_a_row() {
+    let mut image = CLOSED.clone();
+    let mut file = Stored::of(&mut image, "paged.index");
+    let [one, other, ..] = first_leaf(&file)[..] else { panic!() };
+    let row_id = |cell: Cell| (cell.end - 6, 6);
+    file.set(one.page, row_id(one), file.get(other.page, row_id(other)));
+    vouch(&mut image).unwrap();
+    let refusal = open(&image).1.compact("paged");
+    assert!(matches!(refusal, Err(Error::Damaged(damage)) if damage.kind == IndexMismatch));
 }
 
 #[test]

@@ -9,7 +9,7 @@ use stats_alloc::{INSTRUMENTED_SYSTEM, Region, StatsAlloc};
 
 use crate::disk::Image;
 use crate::fault::{Change, Fault};
-use crate::samples::{CLOSED, JOURNALED, LOGGED};
+use crate::samples::{CLOSED, CLUSTERED, JOURNALED, LOGGED};
 use crate::stored::{PAYLOAD_BYTES, epoch};
 use crate::survive::use_damaged;
 
@@ -58,8 +58,8 @@ proptest! {
     #![proptest_config(ProptestConfig { failure_persistence: None, max_shrink_iters: 100, ..ProptestConfig::default() })]
 
     #[test]
-    fn random_damage_is_found_or_harmless(sample in 0..4_usize, faults in prop::collection::vec(fault(), 1..4)) {
-        let sound: &Image = [&*CLOSED, &*CLOSED, &*LOGGED, &*JOURNALED][sample];
+    fn random_damage_is_found_or_harmless(sample in 0..5_usize, faults in prop::collection::vec(fault(), 1..4)) {
+        let sound: &Image = [&*CLOSED, &*CLOSED, &*LOGGED, &*JOURNALED, &*CLUSTERED][sample];
         let mut image = sound.clone();
         faults.iter().for_each(|fault| fault.apply(&mut image, epoch(sound)));
         let region = Region::new(ALLOCATOR);

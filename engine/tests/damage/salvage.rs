@@ -10,7 +10,7 @@ use crate::samples::{CLOSED, FRAGMENTED, JOURNALED, LOGGED, put, row};
 use crate::stored::{JOURNAL, LOG, PAGE_BYTES, SUMS, epoch, log_records};
 
 /// A table's rows in order of id, what was skipped of it, and the damage that all tables share.
-fn salvage(image: &Image, table: &str) -> (Vec<Vec<Value>>, Vec<Damage>, Vec<Damage>) {
+pub(crate) fn salvage(image: &Image, table: &str) -> (Vec<Vec<Value>>, Vec<Damage>, Vec<Damage>) {
     let (disk, mut rows) = (Disk::holding(image), Vec::new());
     let salvage = Salvage::open("db", &disk.options()).unwrap();
     let keep = |row: &[Value]| {

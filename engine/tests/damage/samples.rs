@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, LazyLock};
 
-use shakedb::store::{HeapFileOptions, MemoryOptions};
+use shakedb::store::{ClusteredOptions, HeapFileOptions, MemoryOptions};
 use shakedb::tablespace::TablespaceOptions;
 use shakedb::{Column, ColumnType, Database, Store, TableDefinition, Value, values};
 
@@ -50,6 +50,20 @@ pub(crate) static LONG: LazyLock<Image> = LazyLock::new(|| {
     db.close().unwrap();
     disk.image()
 });
+
+/// Closed: table `clustered`, which is also extracted into `out`.
+pub(crate) static CLUSTERED: LazyLock<Image> = LazyLock::new(|| {
+    let (disk, db) = empty();
+    db.create_table(clustered("clustered")).unwrap();
+    fill(&db, "clustered");
+    db.extract_table("clustered", "out").unwrap();
+    db.close().unwrap();
+    disk.image()
+});
+
+pub(crate) fn clustered(name: &str) -> TableDefinition {
+    table(name).store(Store::Clustered(ClusteredOptions::default()))
+}
 
 pub(crate) fn table(name: &str) -> TableDefinition {
     TableDefinition::new(name)

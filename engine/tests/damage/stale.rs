@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use proptest::prelude::Rng;
 use proptest::test_runner::{RngAlgorithm, TestRng};
-use shakedb::store::HeapFileOptions;
+use shakedb::store::{ClusteredOptions, HeapFileOptions};
 use shakedb::tablespace::TablespaceOptions;
 use shakedb::{DamageKind, Database, Error, Result, Scan, Store, Value, values};
 
@@ -17,6 +17,7 @@ use crate::stored::{CONTROL, LOG, PAGE_BYTES, SUMS, epoch, log_records};
 const TRIALS: usize = 1000;
 const IDS: usize = 60;
 const PLACES: [Option<&str>; 4] = [None, Some("main"), Some("fixed"), Some("outside")];
+const TABLES: usize = 3 * PLACES.len();
 
 /// Each table's rows, by id.
 type Model = BTreeMap<String, BTreeMap<usize, Vec<Value>>>;
@@ -49,14 +50,18 @@ fn change(db: &Database, name: &str, model: &mut Model, random: &mut TestRng) ->
     transaction.commit().map(|()| _ = model.insert(name.into(), rows))
 }
 
-/// A database with both stores in every kind of place, as closes and crashes left it through its life.
+/// A database with each store in every kind of place, as closes and crashes left it through its life.
 fn life(random: &mut TestRng) -> Vec<Moment> {
     let ((disk, mut db), mut model, mut moments) = (empty(), Model::new(), Vec::new());
     let fixed = TablespaceOptions::default().size_bytes(200 * PAGE_BYTES as u64);
     db.create_tablespace("fixed", &fixed).unwrap();
     db.create_tablespace("outside", &fixed.location("/elsewhere/outside")).unwrap();
     for place in PLACES {
-        for store in [Store::default(), Store::HeapFile(HeapFileOptions::default())] {
+        for store in [
+            Store::default(),
+            Store::HeapFile(HeapFileOptions::default()),
+            Store::Clustered(ClusteredOptions::default()),
+        ] {
             let table = table(&format!("t{}", model.len())).store(store);
             model.insert(table.name().into(), BTreeMap::new());
             db.create_table(place.into_iter().fold(table, |it, space| it.tablespace(space)))
@@ -65,9 +70,9 @@ fn life(random: &mut TestRng) -> Vec<Moment> {
     }
     for round in 0..15 {
         let mut earlier = model.clone();
-        for _ in 0..8 {
+        for _ in 0..TABLES {
             earlier = model.clone();
-            let name = format!("t{}", below(random, 10) % model.len());
+            let name = format!("t{}", below(random, TABLES + 3) % TABLES);
             change(&db, &name, &mut model, random).unwrap();
         }
         let image = match round % 3 {
@@ -80,7 +85,7 @@ fn life(random: &mut TestRng) -> Vec<Moment> {
             }
         };
         moments.push(Moment { image, model: model.clone(), earlier });
-        db.compact(&format!("t{}", below(random, 8))).unwrap();
+        db.compact(&format!("t{}", below(random, TABLES))).unwrap();
     }
     moments
 }
@@ -112,7 +117,8 @@ fn trips(image: &Image, mut model: Model, random: &mut TestRng) -> bool {
     let (disk, mut outcomes) = (Disk::holding(image), Vec::new());
     for writes in [true, false] {
         let opened = Database::open_with("db", disk.options());
-        for (db, name) in opened.iter().flat_map(|db| (0..8).map(move |it| (db, format!("t{it}"))))
+        for (db, name) in
+            opened.iter().flat_map(|db| (0..TABLES).map(move |it| (db, format!("t{it}"))))
         {
             outcomes.extend(read(db, &name, &model));
             if writes {
@@ -162,7 +168,7 @@ fn a_thousand_stale_copies_give_no_wrong_row_and_the_checker_finds_each_that_mat
         (*trials, *trips) = (*trials + 1, *trips + usize::from(tripped));
     }
     println!("trials, and those that met damage: {tally:#?}");
-    assert_eq!(tally.len(), moments[2].image.len());
+    assert_eq!(tally.len(), moments[moments.len() - 1].image.len());
     assert!(tally.values().all(|[_, trips]| *trips > 0), "{tally:#?}");
     assert!(tally.contains_key(&Path::new("db").join(SUMS)));
 }

@@ -67,7 +67,7 @@ fn exercise(db: &Database) -> Vec<Error> {
 /// Whatever pair is offered, the database that takes or refuses it stays sound.
 fn import_pairs(image: &Image) {
     let db = Database::open_with("other", Disk::holding(image).options()).unwrap();
-    for pair in ["out/paged.data", "out/heap.data"] {
+    for pair in ["out/paged.data", "out/heap.data", "out/clustered.data"] {
         let before = db.tables().unwrap().len();
         let imported = db.import_table(pair, &ImportOptions::default());
         assert_eq!(db.tables().unwrap().len(), before + usize::from(imported.is_ok()));

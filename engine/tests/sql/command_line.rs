@@ -84,6 +84,26 @@ snapshots! {
 }
 
 #[test]
+fn a_clustered_table_is_inspected_and_compacted() {
+    let (dir, long) = (scratch(), "x".repeat(5000));
+    let script = format!(
+        "CREATE TABLE t (id INT PRIMARY KEY, body TEXT) ENGINE=CLUSTERED;
+        INSERT INTO t VALUES (1, 'short'), (2, '{long}'), (3, '{long}');
+        DELETE FROM t WHERE id = 2"
+    );
+    fs::write(dir.path().join("t.sql"), script).unwrap();
+    let calls = [
+        "sql db t.sql",
+        "inspect db",
+        "inspect db t --chain 0",
+        "compact db",
+        "inspect db t --page 1",
+        "check db",
+    ];
+    assert_snapshot!(transcript(dir.path(), &calls));
+}
+
+#[test]
 fn an_empty_fixed_tablespace_is_free_but_for_its_two_header_blocks() {
     let dir = scratch();
     fs::write(dir.path().join("fixed.sql"), "CREATE TABLESPACE s INITIAL_SIZE = 1M").unwrap();

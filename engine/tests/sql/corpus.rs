@@ -77,6 +77,8 @@ macro_rules! combinations {
 combinations! {
     paged_tables_answer_as_recorded: "PAGED", "NULL";
     paged_tables_in_a_tablespace_answer_as_recorded: "PAGED", "space";
+    clustered_tables_answer_as_recorded: "CLUSTERED", "NULL";
+    clustered_tables_in_a_tablespace_answer_as_recorded: "CLUSTERED", "space";
     heap_files_answer_as_recorded: "HEAPFILE", "NULL";
     heap_files_in_a_tablespace_answer_as_recorded: "HEAPFILE", "space";
     memory_tables_answer_as_recorded: "MEMORY", "NULL";
@@ -87,8 +89,8 @@ combinations! {
 fn our_own_scripts_pass_on_every_store() {
     for script in scripts("sql") {
         // That one names the engine of each table itself.
-        let stores = if script.ends_with("options.slt") { 1 } else { 3 };
-        for engine in &["PAGED", "HEAPFILE", "MEMORY"][..stores] {
+        let stores = if script.ends_with("options.slt") { 1 } else { 4 };
+        for engine in &["PAGED", "CLUSTERED", "HEAPFILE", "MEMORY"][..stores] {
             assert!(run(&script, &[&format!("SET default_storage_engine = {engine}")]) > 0);
         }
     }

@@ -10,8 +10,9 @@ use crate::command_line::transcript;
 use crate::{rows, scratch};
 
 const PAGE_BYTES: usize = 512;
-const TABLES: [(&str, &str); 5] = [
+const TABLES: [(&str, &str); 6] = [
     ("paged", "ENGINE=PAGED"),
+    ("clustered", "ENGINE=CLUSTERED"),
     ("heap", "ENGINE=HEAPFILE"),
     ("memory", "ENGINE=MEMORY"),
     ("spaced", "ENGINE=PAGED TABLESPACE main"),

@@ -3,7 +3,9 @@
 use std::fs;
 use std::path::Path;
 
-use shakedb::store::{Fit, HeapFileOptions, MemoryOptions, PagedOptions, Placement, RowFormat};
+use shakedb::store::{
+    ClusteredOptions, Fit, HeapFileOptions, MemoryOptions, PagedOptions, Placement, RowFormat,
+};
 use shakedb::tablespace::TablespaceOptions;
 use shakedb::{Collation, Column, ColumnType, Database, Date, IndexDefinition, IndexKind};
 use shakedb::{Row, Scan, Store, TableDefinition, Value, values};
@@ -82,6 +84,7 @@ fn stores_options_tablespaces_and_any_name_or_character_come_back_the_same() {
             "@@/*shakedb! 1",
             Store::HeapFile(HeapFileOptions::default().fit(Fit::Best).holes_per_table(3)),
         ),
+        ("from", Store::Clustered(ClusteredOptions::default())),
         ("select", Store::Memory(memory.chunks_per_block(8).max_bytes(99_999))),
     ];
     let text: String = ('\0'..='\u{100}').chain(['\u{FEFF}', '\r', '\n', '\\', '%']).collect();

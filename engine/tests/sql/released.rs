@@ -67,6 +67,25 @@ fn database_of_format_2_opens_whole_and_takes_writes() {
     assert!(large == [values![1, "x".repeat(70_000)], values![2, "in a backlog"]]);
 }
 
+#[test]
+fn clustered_table_of_format_2_opens_whole_and_is_imported() {
+    let (dir, released) = (scratch(), Path::new(FORMATS).join("2/clustered"));
+    for (name, bytes) in files(&released.join("database")) {
+        fs::write(dir.path().join(name), bytes).unwrap();
+    }
+    let database = Database::open(&dir).unwrap();
+    let options = ImportOptions::default().name("imported");
+    database.import_table(released.join("extracted/t.data"), &options).unwrap();
+    let mut session = Session::new(database.clone());
+    let long = "long ".repeat(250);
+    let all =
+        [values!["b  ", 1, "short"], values![&long[..100], 2, Value::Null], values!["a", 3, &long]];
+    for table in ["t", "imported"] {
+        assert_eq!(rows(&mut session, format!("SELECT * FROM {table} ORDER BY n")).unwrap(), all);
+    }
+    assert_eq!(database.check().unwrap(), []);
+}
+
 /// `heaps` are the tables that have the rows of `heap`.
 fn require_rows(database: &Database, heaps: &[&str]) {
     let mut session = Session::new(database.clone());

@@ -118,15 +118,16 @@ fn fill(db: &Database, tables: [&str; 2]) -> usize {
 
 #[test]
 fn deletes_and_drops_free_room_however_the_disk_was_filled() {
-    let [paged, heap] = stored_kinds();
-    for (blocks, cache_bytes) in
-        [300, 431, 1024].into_iter().flat_map(|it| [(it, 64 << 20), (it, 32 << 10)])
+    let [paged, heap, clustered] = stored_kinds();
+    let ways = [(64 << 20, paged), (32 << 10, paged), (64 << 20, clustered)];
+    for (blocks, (cache_bytes, store)) in
+        [300, 431, 1024].into_iter().flat_map(|blocks| ways.map(|way| (blocks, way)))
     {
         let [first, crashed] = [(); 2].map(|()| tempdir().unwrap());
         let open =
             |dir: &Path| Database::open_with(dir, on_small_disk(dir, blocks, cache_bytes)).unwrap();
         let db = open(first.path());
-        db.create_table(table("a", paged))
+        db.create_table(table("a", store))
             .and_then(|()| db.create_table(table("b", heap)))
             .unwrap();
         let count = fill(&db, ["a", "b"]);

@@ -2,6 +2,7 @@
 #![cfg(test)]
 
 mod bad_input;
+mod clustered;
 mod compaction;
 mod copies;
 mod devices;

@@ -5,7 +5,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use shakedb::store::{HeapFileOptions, PagedOptions};
+use shakedb::store::{ClusteredOptions, HeapFileOptions, PagedOptions};
 use shakedb::tablespace::{Storage, StorageOptions};
 use shakedb::{
     Column, ColumnType, Database, Options, Result, Scan, Store, TableDefinition, Value, values,
@@ -54,8 +54,12 @@ pub(crate) fn delete(
     transaction.commit()
 }
 
-pub(crate) fn stored_kinds() -> [Store; 2] {
-    [Store::Paged(PagedOptions::default()), Store::HeapFile(HeapFileOptions::default())]
+pub(crate) fn stored_kinds() -> [Store; 3] {
+    [
+        Store::Paged(PagedOptions::default()),
+        Store::HeapFile(HeapFileOptions::default()),
+        Store::Clustered(ClusteredOptions::default()),
+    ]
 }
 
 pub(crate) fn table(name: &str, store: Store) -> TableDefinition {

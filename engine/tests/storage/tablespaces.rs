@@ -11,11 +11,11 @@ use crate::scratch::*;
 fn a_thousand_tables_in_one_tablespace_use_one_os_descriptor() {
     let (dir, db) = database(options());
     db.create_tablespace("main", &TablespaceOptions::default()).unwrap();
-    let [paged, heap] = stored_kinds();
-    let stores = [paged, heap, Store::Memory(MemoryOptions::default())];
+    let [paged, heap, clustered] = stored_kinds();
+    let stores = [paged, heap, clustered, Store::Memory(MemoryOptions::default())];
     for number in 0..1000 {
         let name = format!("t{number}");
-        db.create_table(table(&name, stores[number % 3]).tablespace("main")).unwrap();
+        db.create_table(table(&name, stores[number % 4]).tablespace("main")).unwrap();
         insert(&db, &name, number).unwrap();
     }
     let open_files = || {
@@ -32,7 +32,7 @@ fn a_thousand_tables_in_one_tablespace_use_one_os_descriptor() {
     db.close().unwrap();
 
     let db = Database::open_with(dir.path(), options()).unwrap();
-    for number in (0..1000).filter(|number| number % 3 < 2) {
+    for number in (0..1000).filter(|number| number % 4 < 3) {
         assert_eq!(rows(&db, &format!("t{number}")), [row(number)]);
     }
     assert_eq!(open_files(), expected);

@@ -10,7 +10,7 @@ mod memory_limit;
 
 use std::time::Duration;
 
-use shakedb::store::{HeapFileOptions, MemoryOptions};
+use shakedb::store::{ClusteredOptions, HeapFileOptions, MemoryOptions};
 use shakedb::{
     Column, ColumnType, Database, Scan, Store, TableDefinition, Transaction, TransactionOptions,
     Value,
@@ -55,6 +55,7 @@ fn on_every_store(table: TableDefinition, test: impl Fn(&Fixture)) {
 fn fixtures(table: TableDefinition) -> impl Iterator<Item = Fixture> {
     let stores = [
         Store::default(),
+        Store::Clustered(ClusteredOptions::default()),
         Store::HeapFile(HeapFileOptions::default()),
         Store::Memory(MemoryOptions::default()),
     ];

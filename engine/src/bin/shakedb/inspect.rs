@@ -49,6 +49,12 @@ fn space_use(stats: &TableStats) -> String {
             paged.free_bytes,
             text::counted(paged.record_pages.into(), "record page"),
         ),
+        StoreStats::Clustered(tree) => format!(
+            "{}, {} free; a tree of {}",
+            text::counted(tree.pages.into(), "page"),
+            tree.free_pages,
+            text::counted(tree.levels.into(), "level"),
+        ),
         StoreStats::HeapFile(heap) => format!(
             "{} bytes, {} free in {}; {:.1}% fragmented",
             heap.end,

@@ -40,6 +40,9 @@ fn gain(before: &TableStats, after: &TableStats) -> String {
         (StoreStats::Paged(old), StoreStats::Paged(new)) if before != after => {
             format!("from {} to {} pages", old.pages, new.pages)
         }
+        (StoreStats::Clustered(old), StoreStats::Clustered(new)) if before != after => {
+            format!("from {} to {} pages", old.pages, new.pages)
+        }
         _ => return "left as it is, with no room to give back".into(),
     };
     match (before.index_pages, after.index_pages) {

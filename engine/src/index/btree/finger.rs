@@ -2,10 +2,12 @@
 //! there with no descent. The way is just the one that a descent would take, and so the tree, and the
 //! pages that it allocates, are the same with any history of fingers.
 
-use super::node::Node;
-use super::{BTree, Path};
+use super::insert::insert;
+use super::node::{self, Node};
+use super::remove::remove;
+use super::{BTree, Path, check_key};
 use crate::base::error::Result;
-use crate::tablespace::{FileView, Storage};
+use crate::tablespace::{Descriptor, FileMut, FileView, Storage};
 
 /// Every change to the tree must go through here.
 #[derive(Debug)]
@@ -66,25 +68,40 @@ pub(crate) struct Place<'t, 'k> {
 }
 
 impl Place<'_, '_> {
+    pub(crate) fn file(&self) -> Descriptor {
+        self.tree.tree.file
+    }
+
+    pub(crate) fn leaf(&self) -> u32 {
+        self.path.leaf
+    }
+
+    /// The longest value that the key can have: [`BTree::MAX_VALUE_BYTES`], and more if it is short.
+    pub(crate) fn max_value_bytes(&self, file: FileView<'_>) -> usize {
+        node::max_value_bytes(file, self.key)
+    }
+
     /// Passes the key's value, if it has one, to `read`.
     pub(crate) fn get<T>(
         &self,
-        storage: &Storage,
+        file: FileView<'_>,
         read: impl FnOnce(&[u8]) -> T,
     ) -> Result<Option<T>> {
-        let leaf = || Node::at(storage.view(self.tree.tree.file)?, self.path.leaf, self.path.leaf);
+        let leaf = || Node::at(file, self.path.leaf, self.path.leaf);
         self.path.slot.ok().map(|slot| Ok(read(leaf()?.cell(slot)?.value))).transpose()
     }
 
     /// Makes the change, and leaves the finger here.
-    pub(crate) fn edit(self, storage: &mut Storage, edit: Edit<'_>) -> Result<()> {
-        let Self { tree: Fingered { tree, finger }, key, path } = self;
+    pub(crate) fn edit(self, file: &mut FileMut<'_>, edit: Edit<'_>) -> Result<()> {
+        let Self { tree, key, path } = self;
         let kept = match (edit, path.slot) {
-            (Edit::Set(value), _) => tree.insert_at(storage, path, key, value)?,
-            (Edit::Remove, Ok(slot)) => tree.remove_at(storage, path, slot)?,
+            (Edit::Set(value), _) => {
+                check_key(key).and_then(|()| insert(file, path, key, value))?
+            }
+            (Edit::Remove, Ok(slot)) => remove(file, path, slot)?,
             (Edit::Remove | Edit::Keep, _) => Some(path),
         };
-        *finger = kept.map(|path| (storage.rollbacks(), path));
+        tree.finger = kept.map(|path| (file.rollbacks(), path));
         Ok(())
     }
 }
@@ -92,6 +109,7 @@ impl Place<'_, '_> {
 #[derive(Clone, Copy)]
 pub(crate) enum Edit<'v> {
     Keep,
-    Set(&'v [u8]),
+    /// To the concatenation of these parts.
+    Set(&'v [&'v [u8]]),
     Remove,
 }

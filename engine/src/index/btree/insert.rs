@@ -1,38 +1,41 @@
 //! Inserting a key, and splitting the nodes that overflow.
 
+use smallvec::SmallVec;
+
 use super::Path;
 use super::node::{self, Cell, NO_KEY, NewCell, Node, malformed};
 use crate::base::counters::Event;
 use crate::base::error::Result;
-use crate::pages::slotted::SLOT_BYTES;
+use crate::pages::slotted::{SLOT_BYTES, total_len};
 use crate::pages::{PageKind, pool};
 use crate::tablespace::FileMut;
 
-/// Returns the path, unless a node was split.
+/// Returns the path, unless a node was split. The `value` is given in parts.
 pub(super) fn insert(
     file: &mut FileMut<'_>,
     path: Path,
     key: &[u8],
-    value: &[u8],
+    value: &[&[u8]],
 ) -> Result<Option<Path>> {
+    debug_assert!(total_len(value) <= node::max_value_bytes(file.view(), key));
     let (page, slot) = (path.leaf, path.slot.unwrap_or_else(|slot| slot));
-    let mut cell = match path.slot {
+    let stored_key = match path.slot {
         Err(_) => node::store_key(file, key)?,
-        Ok(slot) => {
-            let stored_key =
-                NewCell::from(Node::at(file.view(), page, page)?.cell(slot)?.stored_key);
-            if node::edit(file, page, |cells| cells.replace(slot, &[&stored_key, value]))? {
-                return Ok(Some(path));
-            }
-            node::edit(file, page, |cells| cells.remove_at(slot))?;
-            stored_key
-        }
+        Ok(slot) => Node::at(file.view(), page, page)?.cell(slot)?.stored_key.into(),
     };
+    let mut cell = SmallVec::<[&[u8]; 5]>::from_slice(&[&stored_key]);
     cell.extend_from_slice(value);
-    if node::edit(file, page, |cells| cells.insert_at(slot, &[&cell]))? {
+    let fits = node::edit(file, page, |cells| match path.slot {
+        Err(_) => cells.insert_at(slot, &cell),
+        Ok(_) => cells.replace(slot, &cell),
+    })?;
+    if fits {
         return Ok(Some(path));
     }
-    split(file, path, slot, cell).map(|()| None)
+    if path.slot.is_ok() {
+        node::edit(file, page, |cells| cells.remove_at(slot))?;
+    }
+    split(file, path, slot, cell.concat().into()).map(|()| None)
 }
 
 /// Splits the leaf that has no room for `cell`, and each branch that then has none for a link.
@@ -60,7 +63,9 @@ fn split(file: &mut FileMut<'_>, mut path: Path, mut slot: usize, mut cell: NewC
                 &[&[NO_KEY, &lower.to_le_bytes()].concat(), &link],
             );
         };
-        node::write(file, page, level, left)?;
+        if !is_last {
+            node::write(file, page, level, left)?;
+        }
         (page, slot, cell) = (parent, usize::from(index) + 1, link);
         if node::edit(file, page, |cells| cells.insert_at(slot, &[&cell]))? {
             return Ok(());

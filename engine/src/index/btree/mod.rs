@@ -16,6 +16,7 @@ use smallvec::SmallVec;
 
 use super::Direction;
 use crate::base::error::{Error, Limit, Result};
+use crate::pager::Page;
 use crate::pages::{PageKind, pool};
 use crate::tablespace::{Descriptor, FileView, Storage};
 
@@ -63,14 +64,12 @@ impl BTree {
     /// Adds an empty tree to a file that is empty or holds only trees.
     pub fn create(storage: &mut Storage, file: Descriptor) -> Result<Self> {
         let view = storage.view(file)?;
-        let is_new = view.len_bytes() == 0;
-        if !is_new && PageKind::IndexHeader.find(view, 0)?.is_none() {
+        if view.len_bytes() > 0 && PageKind::IndexHeader.find(view, 0)?.is_none() {
             return Err(view.foreign("not an index file"));
         }
         let root = storage.edit(file, |file| {
-            if is_new {
-                file.set_pages(1)?;
-                file.page_mut(0)?[0] = PageKind::IndexHeader as u8;
+            if file.view().len_bytes() == 0 {
+                pool::start(file, PageKind::IndexHeader)?;
             }
             pool::allocate(file, PageKind::Node)
         })?;
@@ -94,25 +93,23 @@ impl BTree {
         key: &[u8],
         read: impl FnOnce(&[u8]) -> T,
     ) -> Result<Option<T>> {
-        let mut node = Node::at(storage.view(self.file)?, 0, self.root)?;
-        while node.level > 0 {
-            node = node.child(node.route(key)?)?;
-        }
-        node.search_cold(key)?.ok().map(|slot| Ok(read(node.cell(slot)?.value))).transpose()
+        Ok(self.find(storage.view(self.file)?, key)?.map(|(_, value)| read(&value)))
     }
 
     /// Sets the value of `key`. True if the key is new.
     pub fn insert(self, storage: &mut Storage, key: &[u8], value: &[u8]) -> Result<bool> {
         let path = self.path_to(storage.view(self.file)?, key)?;
         let is_new = path.slot.is_err();
-        self.insert_at(storage, path, key, value).map(|_| is_new)
+        check_key(key)?;
+        Error::limit(Limit::ValueBytes, value.len() as u64, Self::MAX_VALUE_BYTES as u64)?;
+        storage.edit(self.file, |file| insert::insert(file, path, key, &[value])).map(|_| is_new)
     }
 
     /// Removes `key`. False if it was not there.
     pub fn remove(self, storage: &mut Storage, key: &[u8]) -> Result<bool> {
         let path = self.path_to(storage.view(self.file)?, key)?;
         let Ok(slot) = path.slot else { return Ok(false) };
-        self.remove_at(storage, path, slot).map(|_| true)
+        storage.edit(self.file, |file| remove::remove(file, path, slot)).map(|_| true)
     }
 
     /// Visits the keys within `range`, and their values, until `visit` breaks or fails.
@@ -131,22 +128,22 @@ impl BTree {
         storage.edit(self.file, |file| remove::destroy(file, 0, self.root))
     }
 
-    /// Returns the path if it still leads to its leaf.
-    fn insert_at(
+    /// The leaf and the value of `key`, in the tree's `file`.
+    #[inline]
+    pub(crate) fn find<'a>(
         self,
-        storage: &mut Storage,
-        path: Path,
+        file: FileView<'a>,
         key: &[u8],
-        value: &[u8],
-    ) -> Result<Option<Path>> {
-        Error::limit(Limit::KeyBytes, key.len() as u64, MAX_KEY_BYTES)?;
-        Error::limit(Limit::ValueBytes, value.len() as u64, Self::MAX_VALUE_BYTES as u64)?;
-        storage.edit(self.file, |file| insert::insert(file, path, key, value))
+    ) -> Result<Option<(u32, Page<'a>)>> {
+        let mut node = Node::at(file, 0, self.root)?;
+        while node.level > 0 {
+            node = node.child(node.route(key)?)?;
+        }
+        node.search(key)?.ok().map(|slot| Ok((node.page, node.into_value(slot)?))).transpose()
     }
 
-    /// Likewise.
-    fn remove_at(self, storage: &mut Storage, path: Path, slot: usize) -> Result<Option<Path>> {
-        storage.edit(self.file, |file| remove::remove(file, path, slot))
+    pub(crate) fn levels(self, file: FileView<'_>) -> Result<u32> {
+        Ok(u32::from(Node::at(file, 0, self.root)?.level) + 1)
     }
 
     fn path_to(self, file: FileView<'_>, key: &[u8]) -> Result<Path> {
@@ -158,6 +155,10 @@ impl BTree {
             branches.push((node.page, index as u16));
             node = node.child(index)?;
         }
-        Ok(Path { branches, leaf: node.page, slot: node.search_cold(key)?, is_rightmost })
+        Ok(Path { branches, leaf: node.page, slot: node.search(key)?, is_rightmost })
     }
+}
+
+fn check_key(key: &[u8]) -> Result<()> {
+    Error::limit(Limit::KeyBytes, key.len() as u64, MAX_KEY_BYTES)
 }

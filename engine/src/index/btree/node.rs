@@ -11,11 +11,10 @@ use std::borrow::Cow;
 
 use smallvec::SmallVec;
 
-use super::search::warm_slots;
-use crate::base::bytes::Fields;
+use crate::base::bytes::{Fields, prefetch};
 use crate::base::damage::{DamageKind, Spot, Structure};
 use crate::base::error::{Error, Result};
-use crate::pager::Page;
+use crate::pager::{Page, part_of};
 use crate::pages::PageKind;
 use crate::pages::overflow::Overflow;
 use crate::pages::slotted::{Cells, FOOTER_BYTES, SLOT_BYTES, Slotted};
@@ -23,9 +22,15 @@ use crate::tablespace::{FileMut, FileView};
 
 pub(crate) const LEVEL_AT: usize = 1;
 pub(crate) const CELLS_AT: usize = 4;
+const LENGTH_BYTES: usize = 2;
 const SPILLED: u16 = 1 << 15;
 /// The stored key of a branch's first cell.
 pub(super) const NO_KEY: &[u8] = &[0, 0];
+
+/// A file of up to so many pages is taken to stay in the processor's caches. In a larger one, so many
+/// levels from the leaves up are taken not to.
+const WARM_PAGES: u32 = 256;
+const COLD_LEVELS: u8 = 2;
 
 /// A cell that is not in a node yet.
 pub(super) type NewCell = SmallVec<[u8; 64]>;
@@ -35,11 +40,26 @@ pub(super) fn room(file: FileView<'_>) -> usize {
     file.payload_bytes() - CELLS_AT - FOOTER_BYTES
 }
 
-/// Stores `key`, and returns the front of its cell. Cells stay within a third of a node, so
-/// that both halves of a split always fit.
+/// Cells stay within a third of a node, so that both halves of a split always fit.
+pub(crate) fn max_cell_bytes(file: FileView<'_>) -> usize {
+    room(file) / 3 - SLOT_BYTES
+}
+
+/// The most of a key that stays in its cell.
+fn max_head_bytes(file: FileView<'_>) -> usize {
+    max_cell_bytes(file) - (LENGTH_BYTES + Overflow::STORED_BYTES + super::BTree::MAX_VALUE_BYTES)
+}
+
+/// The longest value that fits in a cell with `key`.
+pub(super) fn max_value_bytes(file: FileView<'_>, key: &[u8]) -> usize {
+    let max_head = max_head_bytes(file);
+    let stored = if key.len() <= max_head { key.len() } else { max_head + Overflow::STORED_BYTES };
+    max_cell_bytes(file) - LENGTH_BYTES - stored
+}
+
+/// Stores `key`, and returns the front of its cell.
 pub(super) fn store_key(file: &mut FileMut<'_>, key: &[u8]) -> Result<NewCell> {
-    let overhead = SLOT_BYTES + 2 + Overflow::STORED_BYTES + super::BTree::MAX_VALUE_BYTES;
-    let (head, rest) = key.split_at(key.len().min(room(file.view()) / 3 - overhead));
+    let (head, rest) = key.split_at(key.len().min(max_head_bytes(file.view())));
     let mut stored = NewCell::new();
     let len = head.len() as u16 | if rest.is_empty() { 0 } else { SPILLED };
     stored.extend_from_slice(&len.to_le_bytes());
@@ -75,10 +95,7 @@ impl<'a> Cell<'a> {
     /// The whole key of a cell on `page`.
     #[inline]
     pub(super) fn key(self, file: FileView<'_>, page: u32) -> Result<Cow<'a, [u8]>> {
-        let Some(rest) = self.rest else { return Ok(self.head.into()) };
-        let mut key = self.head.to_vec();
-        rest.read(file, page, &mut key)?;
-        Ok(key.into())
+        Overflow::join(self.head, self.rest, file, page)
     }
 
     pub(crate) fn child(self) -> Option<u32> {
@@ -87,10 +104,10 @@ impl<'a> Cell<'a> {
 }
 
 /// A node to read.
-pub(super) struct Node<'a> {
+pub(crate) struct Node<'a> {
     pub(super) file: FileView<'a>,
     pub(super) page: u32,
-    pub(super) level: u8,
+    pub(crate) level: u8,
     cells: Slotted<Page<'a>>,
 }
 
@@ -101,15 +118,20 @@ impl<'a> Node<'a> {
         Self::on(file, page, PageKind::Node.follow(file, from, page)?)
     }
 
+    /// The node on `page`, if that is one.
+    pub(crate) fn find(file: FileView<'a>, page: u32) -> Result<Option<Self>> {
+        PageKind::Node.find(file, page)?.map(|bytes| Self::on(file, page, bytes)).transpose()
+    }
+
     #[inline(always)]
     fn on(file: FileView<'a>, page: u32, bytes: Page<'a>) -> Result<Self> {
         let (level, end) = (bytes[LEVEL_AT], bytes.len());
-        let cells = Slotted::new(crate::pager::part_of(bytes, CELLS_AT..end));
+        let cells = Slotted::new(part_of(bytes, CELLS_AT..end));
         let cells = cells.filter(|cells| level == 0 || cells.count() > 0);
         Ok(Self { file, page, level, cells: cells.ok_or_else(|| malformed(file, page))? })
     }
 
-    pub(super) fn count(&self) -> usize {
+    pub(crate) fn count(&self) -> usize {
         self.cells.count()
     }
 
@@ -123,8 +145,16 @@ impl<'a> Node<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn cell(&self, index: usize) -> Result<Cell<'_>> {
+    pub(crate) fn cell(&self, index: usize) -> Result<Cell<'_>> {
         self.cells.get(index).and_then(Cell::parse).ok_or_else(|| malformed(self.file, self.page))
+    }
+
+    /// The value of a cell, for as long as the page lives.
+    #[inline]
+    pub(super) fn into_value(self, index: usize) -> Result<Page<'a>> {
+        let len = self.cell(index)?.value.len();
+        let end = self.cells.range(index).map_or(len, |cell| cell.end);
+        Ok(part_of(self.cells.into_inner(), end - len..end))
     }
 
     /// Its cells, free of the page that they are on.
@@ -136,10 +166,15 @@ impl<'a> Node<'a> {
     #[inline(always)]
     pub(super) fn child(&self, index: usize) -> Result<Self> {
         let page = self.cell(index)?.child().ok_or_else(|| malformed(self.file, self.page))?;
-        if self.level == 1 {
-            warm_slots(self.file, page);
+        let cached = self.file.cached_page(page);
+        // A search would wait for memory at each step. Only the top of a large tree stays near.
+        if self.level <= COLD_LEVELS && self.file.has_page(WARM_PAGES) {
+            cached.inspect(|bytes| prefetch(bytes));
         }
-        let child = Self::at(self.file, self.page, page)?;
+        let child = match cached.filter(|bytes| bytes[0] == PageKind::Node as u8) {
+            Some(bytes) => Self::on(self.file, page, bytes.into()),
+            None => Self::at(self.file, self.page, page),
+        }?;
         if child.level.checked_add(1) != Some(self.level) {
             let at = Spot::Slot(self.page, index as u16);
             return Err(self.file.damage(DamageKind::BadLink, Structure::BTree, at));

@@ -51,9 +51,9 @@ impl<V: Visit> Scan<V> {
     }
 
     fn leaf(&mut self, node: &Node<'_>, (low, high): KeyRange<'_>) -> Result<ControlFlow<()>> {
-        let before = |key| node.search_cold(key).map(|slot| slot.unwrap_or_else(|slot| slot));
+        let before = |key| node.search(key).map(|slot| slot.unwrap_or_else(|slot| slot));
         let after =
-            |key| node.search_cold(key).map(|slot| slot.map_or_else(|slot| slot, |slot| slot + 1));
+            |key| node.search(key).map(|slot| slot.map_or_else(|slot| slot, |slot| slot + 1));
         let start = match low {
             Included(key) => before(key)?,
             Excluded(key) => after(key)?,

@@ -6,7 +6,7 @@ mod user;
 use self::dialect::SqlMode;
 pub(super) use self::user::UserVariables;
 use super::{Code, Context, Error, Result};
-use crate::store::{HeapFileOptions, MemoryOptions};
+use crate::store::{ClusteredOptions, HeapFileOptions, MemoryOptions};
 use crate::{Store, TransactionOptions, Value};
 
 #[derive(Clone, Debug)]
@@ -149,6 +149,7 @@ fn unknown(name: &str) -> Error {
 pub(super) fn store_named(name: &str, context: &mut Context) -> Result<Store> {
     match name.to_uppercase().as_str() {
         "PAGED" => Ok(Store::default()),
+        "CLUSTERED" => Ok(Store::Clustered(ClusteredOptions::default())),
         "HEAPFILE" => Ok(Store::HeapFile(HeapFileOptions::default())),
         "MEMORY" | "HEAP" => Ok(Store::Memory(MemoryOptions::default())),
         "INNODB" | "MYISAM" | "ARIA" | "ROCKSDB" => {
@@ -156,6 +157,6 @@ pub(super) fn store_named(name: &str, context: &mut Context) -> Result<Store> {
             Ok(Store::default())
         }
         _ => Err(Code::UnknownEngine
-            .error(format!("no such engine: {name}; use PAGED, HEAPFILE or MEMORY"))),
+            .error(format!("no such engine: {name}; use PAGED, CLUSTERED, HEAPFILE or MEMORY"))),
     }
 }

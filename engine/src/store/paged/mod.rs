@@ -18,8 +18,8 @@ pub(crate) use read::Shortcut;
 use super::{PLACEMENTS, PagedOptions, check_size};
 use crate::base::bytes::Fields;
 use crate::base::error::Result;
-use crate::pages::{PageKind, pool};
-use crate::tablespace::{Descriptor, FileMut, Storage};
+use crate::pages::{PageKind, count_records, pool};
+use crate::tablespace::{Descriptor, Storage};
 
 /// Names a record of a [`PagedStore`].
 ///
@@ -83,10 +83,7 @@ impl PagedStore {
     pub fn create(storage: &mut Storage, file: Descriptor, options: PagedOptions) -> Result<Self> {
         storage.require_empty(file, "a paged store")?;
         storage.edit(file, |file| {
-            file.set_pages(1)?;
-            let header = file.page_mut(0)?;
-            header[0] = PageKind::StoreHeader as u8;
-            header[PLACEMENT_AT] = options.placement as u8;
+            pool::start(file, PageKind::StoreHeader)?[PLACEMENT_AT] = options.placement as u8;
             Ok(())
         })?;
         Ok(Self { file, directory: Directory::new(options.placement) })
@@ -110,7 +107,7 @@ impl PagedStore {
     pub fn insert(&mut self, storage: &mut Storage, record: &[u8]) -> Result<RecordId> {
         check_size(record.len())?;
         storage.edit(self.file, |file| {
-            add_to_count(file, 1)?;
+            count_records(file, RECORDS_AT, 1)?;
             write::insert(file, &mut self.directory, record)
         })
     }
@@ -135,7 +132,7 @@ impl PagedStore {
     pub fn delete(&mut self, storage: &mut Storage, id: RecordId) -> Result<()> {
         let old = read::annex(storage.view(self.file)?, id)?;
         storage.edit(self.file, |file| {
-            add_to_count(file, -1)?;
+            count_records(file, RECORDS_AT, -1)?;
             write::delete(file, &mut self.directory, id, old)
         })
     }
@@ -166,10 +163,4 @@ impl PagedStore {
         })?;
         Ok(stats)
     }
-}
-
-fn add_to_count(file: &mut FileMut<'_>, change: i64) -> Result<()> {
-    let header = file.page_mut(0)?;
-    header.set_u64(RECORDS_AT, header.u64_at(RECORDS_AT).wrapping_add_signed(change));
-    Ok(())
 }

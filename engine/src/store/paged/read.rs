@@ -61,9 +61,7 @@ pub(super) fn record(file: FileView<'_>, id: RecordId) -> Result<Cow<'_, [u8]>> 
         }
         Cell::Forward { to } => moved_record(file, id, to),
         Cell::Spilled { head, rest } => {
-            let mut record = head.to_vec();
-            rest.read(file, id.page, &mut record)?;
-            Ok(record.into())
+            Ok(Overflow::join(head, Some(rest), file, id.page)?.into_owned().into())
         }
         Cell::Moved { .. } => Err(Error::not_found(Object::Record, id)),
     }

@@ -1,6 +1,6 @@
 //! Giving back the room that a table's files hold and do not use.
 //!
-//! A heap file closes its holes in place. A paged store and the indexes are built afresh, in key order,
+//! A heap file closes its holes in place. The other stores and the indexes are built afresh, in key order,
 //! in scratch files of the catalog's tablespace. If that takes fewer pages, those replace the table's
 //! own. So compaction never makes a table larger, and needs no room in the table's tablespace.
 
@@ -9,10 +9,9 @@ use super::system::{CATALOG_SPACE, Description};
 use crate::base::damage::{DamageKind, Structure};
 use crate::base::error::Result;
 use crate::index::BTree;
-use crate::store::{PagedStore, RowId, Store};
 use crate::table::entry::PRIMARY;
-use crate::table::index::Index;
-use crate::table::stored::{Rows, Table};
+use crate::table::rows::{Apart, Rows};
+use crate::table::stored::Table;
 use crate::tablespace::{Descriptor, Storage};
 
 const SCRATCH_FILES: [&str; 2] = ["scratch.data", "scratch.index"];
@@ -25,19 +24,13 @@ impl Catalog {
             table.close_holes(storage)?;
             let Some(files) = table.files else { return Ok(None) };
             let Some(roots) = table.rebuild(storage, files)? else { return Ok(None) };
-            let store =
-                matches!(table.rows, Rows::Paged(_)).then(|| PagedStore::open(storage, files[0]));
-            let trees: Vec<_> =
-                roots.iter().map(|&it| Index::stored(BTree::open(files[1], it))).collect();
-            self.describe(storage, Some(&old), Some(&Description { roots, ..old.clone() }))?;
-            Ok(Some((store.transpose()?, trees)))
+            let new = Description { roots, ..old.clone() };
+            self.describe(storage, Some(&old), Some(&new))?;
+            Table::open_in(storage, &new, files).map(Some)
         })?;
-        if let Some((store, trees)) = rebuilt {
+        if let Some(Table { rows, indexes, .. }) = rebuilt {
             let table = self.table_mut(old.id)?;
-            table.indexes = trees;
-            if let Some(store) = store {
-                table.rows = Rows::Paged(store);
-            }
+            (table.rows, table.indexes) = (rows, indexes);
         }
         Ok(())
     }
@@ -49,14 +42,18 @@ impl Table {
         let [data, index] =
             SCRATCH_FILES.map(|name| storage.create_file(Some(CATALOG_SPACE), name));
         let (data, index) = (data?, index?);
-        let mut store = match self.info.schema.definition().get_store() {
-            Store::Paged(options) => Some(PagedStore::create(storage, data, options)?),
-            _ => None,
-        };
-        let trees = self.copy_in_order(storage, store.as_mut(), index)?;
+        let mut copy = Self::create_in(storage, &self.description(), 0, [data, index])?;
+        let rows = self.stats(storage)?.rows;
+        for number in 0..self.indexes.len() {
+            // A row without its entry would be lost for good.
+            if self.copy_index(storage, number, &mut copy)? != rows {
+                return Err(self.info.schema.damage(DamageKind::IndexMismatch, Structure::Index));
+            }
+        }
 
         let mut copies = Vec::new();
-        for (from, to) in store.map(|_| (data, files[0])).into_iter().chain([(index, files[1])]) {
+        let moved = (!self.rows_stay_in_place()).then_some((data, files[0]));
+        for (from, to) in moved.into_iter().chain([(index, files[1])]) {
             let [new, old] = [storage.view(from)?.pages(), storage.view(to)?.pages()];
             copies.push((i64::from(new) - i64::from(old), from, to));
         }
@@ -69,51 +66,44 @@ impl Table {
         SCRATCH_FILES
             .iter()
             .try_for_each(|name| storage.discard_file(Some(CATALOG_SPACE), name))?;
-        Ok(is_smaller.then(|| trees.into_iter().map(BTree::root).collect()))
+        Ok(is_smaller.then(|| copy.description().roots))
     }
 
-    /// Copies each index into `file`, and the rows into `store` if they are to move.
-    fn copy_in_order(
-        &self,
-        storage: &mut Storage,
-        mut store: Option<&mut PagedStore>,
-        file: Descriptor,
-    ) -> Result<Vec<BTree>> {
-        let (schema, rows, mut trees) = (&self.info.schema, self.stats(storage)?.rows, Vec::new());
+    fn rows_stay_in_place(&self) -> bool {
+        matches!(self.rows, Rows::Apart(Apart::HeapFile(_)))
+    }
+
+    /// Copies an index in key order, and counts its entries. The rows that are to move go with the primary one.
+    fn copy_index(&self, storage: &mut Storage, number: usize, copy: &mut Self) -> Result<u64> {
+        let (schema, mut entries) = (&self.info.schema, 0);
         let mismatch = || schema.damage(DamageKind::IndexMismatch, Structure::Index);
-        for number in 0..self.indexes.len() {
-            trees.push(BTree::create(storage, file)?);
-            let mut entries = 0;
-            self.for_each_entry(storage, number, |storage, key, value| {
-                let (old, restore_info) = schema.split_value(value)?;
-                let new = match &mut store {
-                    None => old,
-                    Some(store) if number == PRIMARY => {
-                        let record = self.fetch(storage, old)?.into_owned();
-                        store.insert(storage, &record)?.into()
-                    }
-                    Some(_) => {
-                        let key =
-                            schema.entry_key(PRIMARY, &schema.parse(&self.fetch(storage, old)?)?);
-                        let row = |value: &[u8]| RowId::split(value).map(|(row, _)| row);
-                        trees[PRIMARY]
-                            .get(storage, &key.bytes, row)?
-                            .flatten()
-                            .ok_or_else(mismatch)?
-                    }
-                };
-                let mut value = Vec::with_capacity(value.len());
-                new.append_to(&mut value);
-                value.extend_from_slice(restore_info);
-                entries += u64::from(trees[number].insert(storage, key, &value)?);
-                Ok(())
-            })?;
-            // A row without its entry would be lost for good.
-            if entries != rows {
-                return Err(mismatch());
+        self.for_each_entry(storage, number, |storage, key, value| {
+            entries += 1;
+            if number == PRIMARY && !self.rows_stay_in_place() {
+                let record = self.fetch(storage, number, key, value)?.into_owned();
+                let place = copy.indexes[PRIMARY].seek(storage, (key, key.len()))?;
+                let parsed = schema.parse(&record)?;
+                // If two entries led to one row, the count would hide the loss of the other.
+                if schema.entry_key(PRIMARY, &parsed).bytes != key {
+                    return Err(mismatch());
+                }
+                return copy.rows.apply(storage, schema, place, Some((&record, &parsed))).map(drop);
             }
-        }
-        Ok(trees)
+            if value.len() > BTree::MAX_VALUE_BYTES {
+                return Err(schema.damage(DamageKind::Malformed, Structure::Index));
+            }
+            let (mut row, restore_info) = schema.split_value(number, value)?;
+            if row.is_some() && !self.rows_stay_in_place() {
+                let primary = schema.primary_key_in(number, key)?;
+                let moved = copy.indexes[PRIMARY].get(storage, primary, |it| schema.row_of(it))?;
+                row = Some(moved.ok_or_else(mismatch)??);
+            }
+            let mut value = Vec::with_capacity(value.len());
+            row.inspect(|row| row.append_to(&mut value));
+            value.extend_from_slice(restore_info);
+            copy.indexes[number].insert(storage, (key, key.len()), &value)
+        })?;
+        Ok(entries)
     }
 }
 

@@ -2,7 +2,6 @@
 //! so it is atomic and durable without a log record, and the open tables change only after that.
 
 use std::ops::Bound::{Included, Unbounded};
-use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use super::Catalog;
@@ -158,9 +157,9 @@ impl Catalog {
 impl Table {
     /// Enters every row in `index`, which is the last of `schema`.
     fn fill_index(&self, storage: &mut Storage, schema: &Schema, index: &mut Index) -> Result<()> {
-        self.for_each_entry(storage, PRIMARY, |storage, _, value| {
-            let row = schema.row_of(value)?;
-            let record = self.fetch(storage, row)?.into_owned();
+        self.for_each_entry(storage, PRIMARY, |storage, key, value| {
+            let (row, _) = schema.split_value(PRIMARY, value)?;
+            let record = self.fetch(storage, PRIMARY, key, value)?.into_owned();
             enter(storage, schema, index, &record, row)
         })
     }
@@ -176,9 +175,9 @@ impl Table {
         let mut copy = Self::create(storage, description, at)?;
         copy.info = self.redefined(description, at);
         let mut records = Vec::new();
-        self.rows.store().scan(storage, &mut |_, record| {
+        self.rows.for_each(storage, |record| {
             records.push(record.to_vec());
-            Ok(ControlFlow::Continue(()))
+            Ok(())
         })?;
         let (schema, number) = (&description.schema, self.indexes.len());
         for record in records {
@@ -195,7 +194,7 @@ fn enter(
     schema: &Schema,
     index: &mut Index,
     record: &[u8],
-    row: RowId,
+    row: Option<RowId>,
 ) -> Result<()> {
     require_unique(storage, schema, index, record)?;
     let (number, record) = (schema.keys().len() - 1, schema.parse(record)?);

@@ -10,7 +10,6 @@ pub(crate) mod system;
 mod transfer;
 
 use std::collections::BTreeMap;
-use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use aside::SetAside;
@@ -74,9 +73,9 @@ impl Catalog {
             || SYSTEM_TABLES[0].schema.damage(DamageKind::Malformed, Structure::Catalog);
         for (system, rows) in SYSTEM_TABLES.iter().zip(&mut rows) {
             let table = Table::open(storage, system)?;
-            table.rows.store().scan(storage, &mut |_, record| {
+            table.rows.for_each(storage, |record| {
                 rows.push(system.schema.decode_row(record).ok_or_else(malformed)?);
-                Ok(ControlFlow::Continue(()))
+                Ok(())
             })?;
             catalog.add(table);
         }

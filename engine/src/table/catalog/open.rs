@@ -7,9 +7,13 @@ use super::system::Description;
 use crate::base::damage::{DamageKind, Structure};
 use crate::base::error::{Error, Result};
 use crate::index::BTree;
+use crate::pages::{PageKind, pool};
+use crate::store::clustered::ClusteredStore;
 use crate::store::{HeapFile, MemoryOptions, MemoryStore, PagedStore, Store};
+use crate::table::entry::PRIMARY;
 use crate::table::index::Index;
-use crate::table::stored::{Rows, Table, TableInfo};
+use crate::table::rows::{Apart, Rows};
+use crate::table::stored::{Table, TableInfo};
 use crate::tablespace::{Descriptor, Storage};
 
 impl Table {
@@ -29,25 +33,37 @@ impl Table {
             }
             Ok([storage.create_file(space, &data)?, storage.create_file(space, &index)?])
         };
-        let (rows, files) = match definition.get_store() {
-            Store::Memory(options) => {
-                return Self::in_memory(storage, description, options, defined_at);
-            }
+        if let Store::Memory(options) = definition.get_store() {
+            return Self::in_memory(storage, description, options, defined_at);
+        }
+        let files = create(storage)?;
+        Self::create_in(storage, description, defined_at, files)
+    }
+
+    /// Makes two empty files into an empty table.
+    pub(super) fn create_in(
+        storage: &mut Storage,
+        description: &Description,
+        defined_at: u64,
+        [data, index]: [Descriptor; 2],
+    ) -> Result<Self> {
+        let rows = match description.schema.definition().get_store() {
+            Store::Clustered(_) => Rows::Clustered(ClusteredStore::create(storage, data)?),
             Store::Paged(options) => {
-                let files = create(storage)?;
-                (Rows::Paged(PagedStore::create(storage, files[0], options)?), files)
+                Rows::Apart(Apart::Paged(PagedStore::create(storage, data, options)?))
             }
             Store::HeapFile(options) => {
-                let files = create(storage)?;
-                (Rows::HeapFile(HeapFile::create(storage, files[0], options)?), files)
+                Rows::Apart(Apart::HeapFile(HeapFile::create(storage, data, options)?))
             }
+            Store::Memory(_) => unreachable!("a memory table has no files"),
         };
-        let trees = description
-            .schema
-            .keys()
-            .iter()
-            .map(|_| BTree::create(storage, files[1]).map(Index::stored));
-        Ok(Self::new(description, defined_at, rows, trees.collect::<Result<_>>()?, Some(files)))
+        storage.edit(index, |file| pool::start(file, PageKind::IndexHeader).map(drop))?;
+        let trees = (0..description.schema.keys().len()).map(|number| match &rows {
+            Rows::Clustered(store) if number == PRIMARY => Ok(Index::stored(store.tree())),
+            _ => BTree::create(storage, index).map(Index::stored),
+        });
+        let trees = trees.collect::<Result<_>>()?;
+        Ok(Self::new(description, defined_at, rows, trees, Some([data, index])))
     }
 
     pub(super) fn open(storage: &mut Storage, description: &Description) -> Result<Self> {
@@ -88,13 +104,27 @@ impl Table {
         space: Option<&str>,
         [data, index]: &[String; 2],
     ) -> Result<Self> {
-        let [data, index] = [storage.open_file(space, data)?, storage.open_file(space, index)?];
+        let files = [storage.open_file(space, data)?, storage.open_file(space, index)?];
+        Self::open_in(storage, description, files)
+    }
+
+    pub(super) fn open_in(
+        storage: &Storage,
+        description: &Description,
+        [data, index]: [Descriptor; 2],
+    ) -> Result<Self> {
+        let mut trees: Vec<_> =
+            description.roots.iter().map(|&root| BTree::open(index, root)).collect();
         let rows = match description.schema.definition().get_store() {
-            Store::HeapFile(_) => Rows::HeapFile(HeapFile::open(storage, data)?),
-            _ => Rows::Paged(PagedStore::open(storage, data)?),
+            Store::Clustered(_) => {
+                trees[PRIMARY].file = data;
+                Rows::Clustered(ClusteredStore::open(storage, trees[PRIMARY])?)
+            }
+            Store::HeapFile(_) => Rows::Apart(Apart::HeapFile(HeapFile::open(storage, data)?)),
+            _ => Rows::Apart(Apart::Paged(PagedStore::open(storage, data)?)),
         };
-        let trees = description.roots.iter().map(|&root| Index::stored(BTree::open(index, root)));
-        Ok(Self::new(description, 0, rows, trees.collect(), Some([data, index])))
+        let indexes = trees.into_iter().map(Index::stored).collect();
+        Ok(Self::new(description, 0, rows, indexes, Some([data, index])))
     }
 
     pub(super) fn description(&self) -> Description {
@@ -131,7 +161,8 @@ impl Table {
             counters,
         )?;
         let indexes = schema.keys().iter().map(|key| Index::in_memory(key.kind())).collect();
-        Ok(Self::new(description, defined_at, Rows::Memory(store.into()), indexes, None))
+        let rows = Rows::Apart(Apart::Memory(store.into()));
+        Ok(Self::new(description, defined_at, rows, indexes, None))
     }
 
     fn new(

@@ -3,7 +3,6 @@
 //! A pair carries the table's catalog rows as its note: for each system table a count, then that
 //! many records. Import checks the pair and copies it row by row, so the page sizes may differ.
 
-use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -87,12 +86,12 @@ impl Catalog {
             ..self.describe_new(storage, definition)?
         };
         self.create_filled(storage, &new, at, |storage, table| {
-            source.rows.store().scan(&pair, &mut |_, record| {
+            source.rows.for_each(&pair, |record| {
                 let malformed = || old.schema.damage(DamageKind::Malformed, Structure::Record);
                 let number = old.schema.row_number(&old.schema.parse(record)?).unwrap_or(0);
                 table.info.last_row_number.fetch_max(number, Relaxed);
                 let row = old.schema.decode_row(record).ok_or_else(malformed)?;
-                table.put(storage, &new.schema.encode_row(&row, number)?).map(ControlFlow::Continue)
+                table.put(storage, &new.schema.encode_row(&row, number)?)
             })
         })?;
         Ok(new.schema.name().into())

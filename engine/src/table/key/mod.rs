@@ -124,6 +124,19 @@ impl KeyCodec {
         Some(())
     }
 
+    /// How many bytes at the start of `key` are its columns, and whether any of those is NULL.
+    pub(crate) fn measure(&self, key: &[u8]) -> Option<(usize, bool)> {
+        let (mut rest, mut has_null) = (Reader::new(key), false);
+        for codec in &self.codecs {
+            match if codec.nullable { rest.u8()? } else { NOT_NULL } {
+                NULL => has_null = true,
+                NOT_NULL => drop(image::take(codec.form, &mut rest, &mut [0; 8])?),
+                _ => return None,
+            }
+        }
+        Some((key.len() - rest.rest().len(), has_null))
+    }
+
     /// Appends the bytes to search for `values` of the leading columns. They stop at a value that
     /// sorts outside its column: an integer out of range, or NULL for a NOT NULL column. A string
     /// of any length has its place in the order.

@@ -114,6 +114,7 @@ fn stores_survive_the_catalog() {
     let paged =
         placements.map(|placement| Store::Paged(PagedOptions::default().placement(placement)));
     let others = [
+        Store::Clustered(Default::default()),
         Store::HeapFile(HeapFileOptions::default()),
         Store::HeapFile(HeapFileOptions::default().fit(Fit::Best).holes_per_table(3)),
         Store::Memory(memory),
