@@ -42,6 +42,8 @@ pub enum Engine {
     HeapFile,
     /// Memory, which a restart empties.
     Memory,
+    /// The primary index.
+    Clustered,
 }
 
 /// A table as it is asked for.

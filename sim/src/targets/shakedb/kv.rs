@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 use std::ops::{Bound, ControlFlow};
 
-use shakedb::store::{Fit, HeapFileOptions, MemoryOptions, PagedOptions, Placement};
+use shakedb::store::{
+    ClusteredOptions, Fit, HeapFileOptions, MemoryOptions, PagedOptions, Placement,
+};
 use shakedb::tablespace::TablespaceOptions;
 use shakedb::{
     Column, ColumnType, Database, Event, RowRef, Store, TableDefinition, Transaction, Value,
@@ -32,8 +34,14 @@ pub(super) struct Kv {
 impl Engine for Kv {
     fn profile() -> Profile {
         use FaultKind::{DiskFull, GarbageSector, IoError, Kill, PowerLoss, TornSector};
-        let reached =
-            [events::PAGED, events::HEAP_FILE, events::BTREE, events::EXTENTS, &[Event::LogSync]];
+        let reached = [
+            events::PAGED,
+            events::CLUSTERED,
+            events::HEAP_FILE,
+            events::BTREE,
+            events::EXTENTS,
+            &[Event::LogSync],
+        ];
         stored_profile("kv", "shakedb as a key-value store", &reached)
             .rot_may_cost_last_commit()
             .setting("log-bytes", &[1 << 20, 1, 4096, 32 << 10])
@@ -45,6 +53,8 @@ impl Engine for Kv {
             .setting("in-tablespace", &[0, 1, 4])
             // A bit for each table that is in the memory store instead.
             .setting("in-memory", &[0, 0, 0, 0, 0, 0, 1, 2, 6])
+            // A bit for each of the others that is in the clustered store instead.
+            .setting("clustered", &[0, 0, 0, 1, 2, 5, 15])
             .probe_needing(
                 Event::CommitReplayed.name(),
                 &[PowerLoss, TornSector, GarbageSector, Kill],
@@ -242,6 +252,9 @@ fn is_in_memory(options: &Options, table: Table) -> bool {
 fn store(options: &Options, table: Table) -> Store {
     if is_in_memory(options, table) {
         return Store::Memory(MemoryOptions::default().max_bytes(MAX_MEMORY_BYTES));
+    }
+    if options.get("clustered") >> table.index() & 1 == 1 {
+        return Store::Clustered(ClusteredOptions::default());
     }
     let policy = options.get("placement") as usize;
     if (options.get("store") as usize + table.index()).is_multiple_of(2) {

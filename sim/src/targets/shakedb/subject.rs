@@ -89,6 +89,7 @@ pub(super) mod events {
         DirectoryPageAdded,
         DirectoryPageFreed,
     ];
+    pub(in super::super) const CLUSTERED: &[Event] = &[RowSpilled];
     pub(in super::super) const HEAP_FILE: &[Event] =
         &[HoleFilled, HoleShrunk, HolesMerged, HeapShortened, HolesTableAdded, HolesTableFreed];
     pub(in super::super) const BTREE: &[Event] =

@@ -5,7 +5,8 @@
 //! put t0 4 amount 7 [times 40] [tag 1] [pad 600]     get t0 4       begin
 //! transfer t0 4 to 5 amount 7                        scan t0 [by-tag]
 //! delete t0 4       append t0                        commit [unsynced]      rollback
-//! create-table t0 [heapfile|memory]    drop-table t0     create-index t0    drop-index t0
+//! create-table t0 [clustered|heapfile|memory]        drop-table t0
+//! create-index t0   drop-index t0
 //! compact t0        checkpoint       close      check
 //! ```
 
@@ -71,6 +72,7 @@ pub(in super::super) enum Definition {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(in super::super) enum Store {
     Paged,
+    Clustered,
     HeapFile,
     Memory,
 }
@@ -114,7 +116,8 @@ impl Call {
             }),
             ("rollback", |_| Ok(Self::Rollback)),
             ("create-table", |words| {
-                let (table, stores) = (table(words)?, [Store::HeapFile, Store::Memory]);
+                let (table, stores) =
+                    (table(words)?, [Store::Clustered, Store::HeapFile, Store::Memory]);
                 let store = stores.into_iter().find(|store| words.accept(store.name()));
                 Ok(Self::Define(Definition::CreateTable(table, store.unwrap_or(Store::Paged))))
             }),
@@ -175,6 +178,7 @@ impl Store {
     pub(super) fn name(self) -> &'static str {
         match self {
             Self::Paged => "paged",
+            Self::Clustered => "clustered",
             Self::HeapFile => "heapfile",
             Self::Memory => "memory",
         }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use shakedb::store::{HeapFileOptions, MemoryOptions, PagedOptions};
+use shakedb::store::{ClusteredOptions, HeapFileOptions, MemoryOptions, PagedOptions};
 use shakedb::{
     Column, ColumnType, Database, Event, IndexDefinition, Object, Scan, TableDefinition,
     Transaction, TransactionOptions, Value,
@@ -75,6 +75,7 @@ pub(super) fn contents(db: &Database) -> shakedb::Result<State> {
         let number = number.ok_or_else(|| strange(format!("a table called {name:?}")))?;
         let definition = db.table(&name)?;
         let store = match definition.get_store() {
+            shakedb::Store::Clustered(_) => Store::Clustered,
             shakedb::Store::HeapFile(_) => Store::HeapFile,
             shakedb::Store::Memory(_) => Store::Memory,
             _ => Store::Paged,
@@ -160,6 +161,7 @@ fn define(db: &Database, definition: Definition) -> shakedb::Result<()> {
                 .primary_key(["id"])
                 .store(match store {
                     Store::Paged => shakedb::Store::Paged(PagedOptions::default()),
+                    Store::Clustered => shakedb::Store::Clustered(ClusteredOptions::default()),
                     Store::HeapFile => shakedb::Store::HeapFile(HeapFileOptions::default()),
                     Store::Memory => {
                         shakedb::Store::Memory(MemoryOptions::default().max_bytes(1 << 40))

@@ -241,7 +241,7 @@ fn create(u: &mut Unstructured<'_>, table: usize) -> Result<Definition> {
     use Store::*;
     Ok(Definition::CreateTable(
         table,
-        *u.choose(&[Paged, Paged, Paged, HeapFile, HeapFile, Memory])?,
+        *u.choose(&[Paged, Paged, Clustered, Clustered, HeapFile, HeapFile, Memory])?,
     ))
 }
 

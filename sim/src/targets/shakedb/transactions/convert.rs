@@ -2,7 +2,9 @@
 
 use std::ops::Bound::{Excluded, Included};
 
-use shakedb::store::{Fit, HeapFileOptions, MemoryOptions, PagedOptions, Placement, RowFormat};
+use shakedb::store::{
+    ClusteredOptions, Fit, HeapFileOptions, MemoryOptions, PagedOptions, Placement, RowFormat,
+};
 use shakedb::{
     Collation, Column, ColumnType, Date, Error, IndexDefinition, IndexKind, Object, Store,
     TableDefinition, Value, ValueProblem,
@@ -145,6 +147,7 @@ pub(super) fn store(definition: &Definition) -> Store {
                 PagedOptions::default().placement([FirstFit, BestFit, NextFit, Append][policy]),
             )
         }
+        Engine::Clustered => Store::Clustered(ClusteredOptions::default()),
         Engine::HeapFile => {
             let mut options = HeapFileOptions::default();
             options.fit = if get("best-fit") == Some(1) { Fit::Best } else { Fit::First };

@@ -38,8 +38,14 @@ impl Workload for Transactions {
 
     fn profile() -> Profile {
         use FaultKind::{BitRot, DiskFull, GarbageSector, Kill, LostWrite, PowerLoss, TornSector};
-        let reached =
-            [events::PAGED, events::HEAP_FILE, events::BTREE, events::EXTENTS, probe::EVENTS];
+        let reached = [
+            events::PAGED,
+            events::CLUSTERED,
+            events::HEAP_FILE,
+            events::BTREE,
+            events::EXTENTS,
+            probe::EVENTS,
+        ];
         let about = "shakedb's tables, indexes and transactions, on several connections";
         let profile = stored_profile("transactions", about, &reached)
             .rot_may_cost_last_commit()

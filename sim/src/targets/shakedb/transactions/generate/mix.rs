@@ -111,8 +111,8 @@ impl Mix {
             (Some(Durability::Unsynced), &[0, 2, 12]),
             (None, &[0, 1, 3]),
         ];
-        let engines =
-            [Engine::Paged, Engine::HeapFile, Engine::Memory].map(|e| (e, &[1, 1, 9][..]));
+        let engines = [Engine::Paged, Engine::HeapFile, Engine::Memory, Engine::Clustered]
+            .map(|e| (e, &[1, 1, 9][..]));
         let families = [
             (Family::Int, &[1, 3, 6][..]),
             (Family::Char, &[0, 1, 2]),

@@ -18,8 +18,12 @@ pub(in super::super) const TUNING: &[(Engine, &str, u32, u32)] = &[
     (Engine::Memory, "max-bytes", 0, 16 << 20),
     (Engine::Memory, "max-gib", 1, u32::MAX),
 ];
-const ENGINES: [(&str, Engine); 3] =
-    [("paged", Engine::Paged), ("heapfile", Engine::HeapFile), ("memory", Engine::Memory)];
+const ENGINES: [(&str, Engine); 4] = [
+    ("paged", Engine::Paged),
+    ("heapfile", Engine::HeapFile),
+    ("memory", Engine::Memory),
+    ("clustered", Engine::Clustered),
+];
 const INTEGERS: [(&str, u8); 5] =
     [("tinyint", 1), ("smallint", 2), ("mediumint", 3), ("int", 4), ("bigint", 8)];
 const MAX_COLUMNS: usize = 1000;
