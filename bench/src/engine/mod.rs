@@ -47,29 +47,37 @@ pub(crate) trait Engine {
 type Create = fn(&Path, usize) -> Result<Box<dyn Engine>>;
 
 pub(crate) const CACHE_BYTES: usize = 1 << 30;
-const OURS: &str = "paged";
+const OURS: &str = "clustered";
+const DEFAULT: &str = "paged";
 const RAW: &str = "raw";
 const PEERS: [&str; 4] = ["redb", "sqlite", "lmdb", "fjall"];
 /// Marks the engines whose cache is a tenth of the data.
 const SMALL_CACHE: &str = "-tenth";
+const SMALL_PEERS: [&str; 2] = ["redb-tenth", "sqlite-tenth"];
+const OTHER_STORES: [(&str, &[&str]); 4] =
+    [(DEFAULT, &PEERS), ("heapfile", &PEERS), ("memory", &PEERS), ("paged-tenth", &SMALL_PEERS)];
 /// The most that the files should take after the load, over the payload.
 const FILE_SIZE_LIMIT: f64 = 1.4;
-const ENGINES: [(&str, Create); 10] = [
-    (OURS, shakedb::paged),
+const ENGINES: [(&str, Create); 12] = [
+    (OURS, shakedb::clustered),
     ("redb", redb::create),
     ("sqlite", sqlite::create),
+    (DEFAULT, shakedb::paged),
     ("heapfile", shakedb::heap_file),
     ("lmdb", lmdb::create),
     ("fjall", fjall::create),
     ("memory", shakedb::memory),
+    ("clustered-tenth", shakedb::clustered),
     ("paged-tenth", shakedb::paged),
     ("redb-tenth", redb::create),
     ("sqlite-tenth", sqlite::create),
 ];
 
-/// Our default store and its peers, or `only` those named.
+/// Our fastest store, the default one and their peers, or `only` those named.
 fn rivals(only: &[String]) -> impl Iterator<Item = (&'static str, Create)> {
-    let rivals = ENGINES.into_iter().filter(|(name, _)| *name == OURS || PEERS.contains(name));
+    let rivals = ENGINES
+        .into_iter()
+        .filter(|(name, _)| [OURS, DEFAULT].contains(name) || PEERS.contains(name));
     rivals.filter(|(name, _)| only.is_empty() || only.iter().any(|chosen| chosen == name))
 }
 
@@ -93,6 +101,7 @@ pub(crate) fn compare(
         for (name, create) in ENGINES.into_iter().filter(|(name, _)| chosen(name)) {
             eprintln!("engine, round {round} of {rounds}: {name}");
             let dir = tempfile::tempdir_in(dir)?;
+            warm_memory(rows);
             let tenth = rows * size_of::<Row>() / 10;
             let mut engine =
                 create(dir.path(), if name.ends_with(SMALL_CACHE) { tenth } else { CACHE_BYTES })?;
@@ -102,6 +111,12 @@ pub(crate) fn compare(
     }
     let names: Vec<_> = names.into_iter().filter(|name| chosen(name)).chain([RAW]).collect();
     Ok(format!("{}\n{}", times(&samples, &names), against_peers(&samples, ratios)))
+}
+
+/// A virtual machine may give idle memory back to its host, and is then ten times as slow to use it
+/// again. That would fall on each engine that follows a smaller one, so all follow this.
+fn warm_memory(rows: usize) {
+    std::hint::black_box(vec![1_u8; 10 * rows * size_of::<Row>()]);
 }
 
 fn times(samples: &Samples, names: &[&str]) -> String {
@@ -123,12 +138,12 @@ fn times(samples: &Samples, names: &[&str]) -> String {
 }
 
 fn against_peers(samples: &Samples, ratios: &mut Ratios) -> String {
-    let peers: Vec<_> = PEERS.into_iter().chain(["redb-tenth", "sqlite-tenth"]).collect();
+    let peers: Vec<_> = PEERS.into_iter().chain(SMALL_PEERS).collect();
     let mut table = Table::new("times faster than", peers.iter().copied());
     for phase in PHASES {
         let mut row = |name: &str, cost: &dyn Fn(&str) -> Option<f64>| {
             let cell = |peer: &&str| {
-                let ours = if peer.ends_with(SMALL_CACHE) { "paged-tenth" } else { OURS };
+                let ours = if peer.ends_with(SMALL_CACHE) { "clustered-tenth" } else { OURS };
                 ratios.add(name, peer, cost(peer), cost(ours))
             };
             table.row(name, peers.iter().map(cell));
@@ -140,13 +155,17 @@ fn against_peers(samples: &Samples, ratios: &mut Ratios) -> String {
             row(&format!("{phase}+checkpoint"), &both);
         }
     }
-    for store in ["heapfile", "memory"] {
-        for (phase, peer) in PHASES.into_iter().flat_map(|phase| PEERS.map(|peer| (phase, peer))) {
+    for (store, peers) in OTHER_STORES {
+        for (phase, &peer) in
+            PHASES.into_iter().flat_map(|it| peers.iter().map(move |peer| (it, peer)))
+        {
             let cost = |who| samples.median(phase, who);
             ratios.add(&format!("{store}-{phase}"), peer, cost(peer), cost(store));
         }
     }
-    ratios.add(FILE_SIZE, "limit", Some(FILE_SIZE_LIMIT), samples.median(FILE_SIZE, OURS));
+    for (name, store) in [(FILE_SIZE, OURS), ("paged-file-size", DEFAULT)] {
+        ratios.add(name, "limit", Some(FILE_SIZE_LIMIT), samples.median(FILE_SIZE, store));
+    }
     let [one, two] = ["point-reads", TWO_READERS].map(|phase| samples.median(phase, OURS));
     let readers = ratios.add(TWO_READERS, "one-reader", one, two);
     format!("{}\nTwo readers against one: {readers}\n", table.text())

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use shakedb::store::{HeapFileOptions, MemoryOptions, PagedOptions};
+use shakedb::store::{ClusteredOptions, HeapFileOptions, MemoryOptions, PagedOptions};
 use shakedb::{
     Column, ColumnType, Database, Options, RowRef, Scan, Store, TableDefinition, values,
 };
@@ -14,6 +14,10 @@ const TABLE: &str = "rows";
 
 #[derive(Clone)]
 pub(crate) struct Shakedb(pub(crate) Database);
+
+pub(super) fn clustered(dir: &Path, cache_bytes: usize) -> Result<Box<dyn Engine>> {
+    Ok(Box::new(Shakedb::create(dir, cache_bytes, Store::Clustered(ClusteredOptions::default()))?))
+}
 
 pub(super) fn paged(dir: &Path, cache_bytes: usize) -> Result<Box<dyn Engine>> {
     Ok(Box::new(Shakedb::create(dir, cache_bytes, Store::Paged(PagedOptions::default()))?))

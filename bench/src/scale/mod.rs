@@ -8,7 +8,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use shakedb::sql::{Script, Session};
-use shakedb::store::{HeapFile, HeapFileOptions, PagedOptions};
+use shakedb::store::{ClusteredOptions, HeapFile, HeapFileOptions, PagedOptions};
 use shakedb::tablespace::{Storage, StorageOptions, TablespaceOptions};
 use shakedb::{Column, ColumnType, Database, Options, Store, TableDefinition, values};
 
@@ -21,8 +21,9 @@ use crate::random::Random;
 /// Does this much of one kind of work in an empty directory, and returns each phase's seconds.
 type Work = fn(&Path, usize) -> Result<Vec<(&'static str, f64)>>;
 
-const WORK: [(&str, usize, Work); 6] = [
-    ("rows", 50_000, rows),
+const WORK: [(&str, usize, Work); 7] = [
+    ("rows", 50_000, |dir, count| rows(dir, count, Store::Clustered(ClusteredOptions::default()))),
+    ("paged-rows", 50_000, |dir, count| rows(dir, count, Store::Paged(PagedOptions::default()))),
     ("sql", 100_000, script),
     ("holes", 20_000, holes),
     ("tables", 100, tables),
@@ -53,11 +54,10 @@ pub(crate) fn compare(dir: &Path, rounds: u8, ratios: &mut Ratios) -> Result<Str
     Ok(table.text())
 }
 
-fn rows(dir: &Path, count: usize) -> Result<Vec<(&'static str, f64)>> {
+fn rows(dir: &Path, count: usize, store: Store) -> Result<Vec<(&'static str, f64)>> {
     let mut random = Random::new();
     let rows: Vec<Row> = (0..count).map(|_| (random.bytes(), random.bytes())).collect();
     let keys: Vec<_> = rows.iter().map(|row| row.0).collect();
-    let store = Store::Paged(PagedOptions::default());
     // Both sizes are logged, so that both have a log to recover from.
     let options = Options::default().cache_bytes(CACHE_BYTES).log_bytes(u64::MAX);
     let mut engine = Shakedb::with_options(&dir.join("db"), options, store)?;
