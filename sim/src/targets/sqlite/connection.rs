@@ -37,10 +37,12 @@ fn take_turn(seed: &mut u64) -> MutexGuard<'static, ()> {
     turn
 }
 
-fn classify(error: rusqlite::Error) -> Error {
+/// `after_failed_call` is whether I/O has just failed. SQLite reports a read's EIO as corruption.
+fn classify(error: rusqlite::Error, after_failed_call: bool) -> Error {
     let kind = match error.sqlite_error_code() {
         Some(ErrorCode::SystemIoFailure | ErrorCode::CannotOpen) => ErrorKind::Io,
         Some(ErrorCode::DiskFull) => ErrorKind::Full,
+        Some(ErrorCode::DatabaseCorrupt) if after_failed_call => ErrorKind::Io,
         Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase) => ErrorKind::Corrupt,
         Some(ErrorCode::TooBig) => ErrorKind::TooLarge,
         _ => ErrorKind::Other,
@@ -57,7 +59,8 @@ impl Connection {
             | OpenFlags::SQLITE_OPEN_NO_MUTEX;
         let _turn = take_turn(&mut seed);
         let db = rusqlite::Connection::open_with_flags_and_vfs(PATH, flags, vfs.name());
-        Ok(Self { db: Some(db.map_err(classify)?), vfs, seed })
+        let db = db.map_err(|error| classify(error, vfs.storage().failed_calls() > 0))?;
+        Ok(Self { db: Some(db), vfs, seed })
     }
 
     /// The only way to SQLite. `call` must not use another `Connection`.
@@ -66,7 +69,9 @@ impl Connection {
         call: impl FnOnce(&rusqlite::Connection) -> rusqlite::Result<T>,
     ) -> Result<T> {
         let _turn = take_turn(&mut self.seed);
-        call(self.db.as_ref().expect("open until dropped")).map_err(classify)
+        let failed_before = self.storage().failed_calls();
+        call(self.db.as_ref().expect("open until dropped"))
+            .map_err(|error| classify(error, self.storage().failed_calls() > failed_before))
     }
 
     /// Runs a statement to its end.

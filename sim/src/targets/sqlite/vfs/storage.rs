@@ -137,7 +137,9 @@ pub(super) struct OpenFile<'a> {
 impl OpenFile<'_> {
     /// Leaves alone the part of `buffer` that lies past the end of the file.
     pub(super) fn read(&self, buffer: &mut [u8], offset: u64) -> Coded {
-        let count = self.storage.code(self.file.read_at(buffer, offset), ffi::SQLITE_IOERR_READ)?;
+        // What `unixRead` makes of EIO.
+        let failed = ffi::SQLITE_IOERR_CORRUPTFS;
+        let count = self.storage.code(self.file.read_at(buffer, offset), failed)?;
         if count == buffer.len() { Ok(()) } else { Err(ffi::SQLITE_IOERR_SHORT_READ) }
     }
 
