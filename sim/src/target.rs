@@ -208,6 +208,7 @@ impl Target {
         let bytes = Dice::new(seed).bytes(BYTES_PER_SEED);
         Case {
             seed: Some(seed),
+            listing: seed,
             repeat: self.profile.deterministic && seed.is_multiple_of(REPEAT_EVERY),
             ..Case::generate::<W, G>(&bytes, growth, &self.profile, self.faults)
         }

@@ -40,6 +40,8 @@ pub(crate) struct Case<S> {
     /// Whether the oldest unsynced writes become durable once there are very many. That renumbers the
     /// rest, so a file that lists losses by number has it only if it says so.
     pub(crate) writeback: bool,
+    /// Chooses the order in which `fs::read_dir` gives names.
+    pub(crate) listing: u64,
     pub(crate) entries: Vec<Entry<S>>,
 }
 

@@ -114,6 +114,7 @@ impl<S> Case<S> {
             errors: None,
             repeat: false,
             writeback: true,
+            listing: 0,
             entries: Vec::new(),
         }
     }
@@ -165,11 +166,14 @@ impl<S> Case<S> {
             self.repeat = true;
         } else if words.accept("writeback") {
             self.writeback = true;
+        } else if words.accept("listing") {
+            self.listing = words.number("a seed", 0..=u64::MAX)?;
         } else if words.accept("steps") {
             return Ok(false);
         } else {
-            return Err(words
-                .unexpected("seed, faults, options, explore, errors, repeat, writeback or steps"));
+            return Err(words.unexpected(
+                "seed, faults, options, explore, errors, repeat, writeback, listing or steps",
+            ));
         }
         Ok(true)
     }

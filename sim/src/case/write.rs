@@ -30,6 +30,9 @@ impl<S: Display> Display for Case<S> {
         if self.writeback && self.lists_losses() {
             writeln!(f, "writeback")?;
         }
+        if self.listing != 0 {
+            writeln!(f, "listing {}", self.listing)?;
+        }
         writeln!(f, "\nsteps")?;
         let Some((first, rest)) = self.entries.split_first() else { return Ok(()) };
         match first.action {

@@ -6,6 +6,7 @@ use super::Disk;
 use super::inject::Trouble;
 use super::machine::{CrashPoint, Machine};
 use super::record::Recorder;
+use crate::case::Case;
 use crate::crash::Medium;
 use crate::fault::Fault;
 use crate::fault_kind::FaultKind;
@@ -22,9 +23,9 @@ pub(crate) struct Aftermath {
 }
 
 impl Disk {
-    /// An empty disk, on which old unsynced writes may become durable only with `writeback`.
-    pub(crate) fn with_writeback(writeback: bool) -> Self {
-        Self::boot(Machine { hoards: !writeback, ..Machine::default() })
+    /// An empty disk, with the writeback and the order of listings that `case` asks for.
+    pub(crate) fn for_case<S>(case: &Case<S>) -> Self {
+        Self::boot(Machine { hoards: !case.writeback, listing: case.listing, ..Machine::default() })
     }
 
     /// Aims `faults` at the calls from here on, and collects their crash points if `explore`.

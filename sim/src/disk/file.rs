@@ -4,6 +4,7 @@ use std::io::{self, ErrorKind};
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::Disk;
+use super::locks::Mode;
 use crate::crash::Inode;
 use crate::threads::Point;
 
@@ -63,16 +64,30 @@ impl File {
     /// Takes the file's advisory lock until this handle is dropped or the process dies. False if
     /// another holds it.
     pub fn try_lock(&self) -> io::Result<bool> {
-        let mut machine = self.disk.at(Point::Lock)?;
-        let taken = machine.locked.insert(self.inode);
-        Ok(self.holds_lock.fetch_or(taken, Ordering::Relaxed) || taken)
+        self.relock(Some(Mode::Exclusive))
+    }
+
+    /// As on Linux, a change of mode gives up the old lock first, even if it then fails.
+    pub(super) fn relock(&self, mode: Option<Mode>) -> io::Result<bool> {
+        let locks = &mut self.disk.at(Point::Lock)?.locks;
+        if self.holds_lock.load(Ordering::Relaxed) {
+            locks.release(self.inode);
+        }
+        let taken = mode.is_some_and(|mode| locks.take(self.inode, mode));
+        self.holds_lock.store(taken, Ordering::Relaxed);
+        Ok(taken)
+    }
+
+    /// For the handle of a directory.
+    pub(super) fn sync_names(&self) -> io::Result<()> {
+        self.disk.alive()?.sync_directory(self.inode)
     }
 }
 
 impl Drop for File {
     fn drop(&mut self) {
         if *self.holds_lock.get_mut() {
-            self.disk.machine().locked.remove(&self.inode);
+            self.disk.machine().locks.release(self.inode);
         }
     }
 }

@@ -1,11 +1,11 @@
 //! The state behind a [`Disk`](super::Disk): turns calls into trace events, unless a fault gets in
 //! the way.
 
-use std::collections::BTreeSet;
 use std::io::{self, ErrorKind};
 use std::ops::Range;
 
 use super::inject::{Injector, Verdict};
+use super::locks::Locks;
 use super::record::{Answer, Op, Recorder};
 use crate::crash::{Event, Inode, Medium, Relink};
 use crate::digest::Digest;
@@ -42,7 +42,9 @@ pub(super) struct Machine {
     pub(super) cut: Option<Medium>,
     /// Present only while a failing case is run again for its report.
     pub(super) recorder: Option<Box<Recorder>>,
-    pub(super) locked: BTreeSet<Inode>,
+    pub(super) locks: Locks,
+    /// Chooses the order of `read_dir`.
+    pub(super) listing: u64,
     pub(super) last_inode: u64,
     /// The file that each silent fault so far has struck.
     pub(super) spoiled: Vec<Inode>,
@@ -55,6 +57,7 @@ impl Machine {
             medium,
             injector: self.injector.successor(),
             hoards: self.hoards,
+            listing: self.listing,
             last_inode: self.last_inode,
             spoiled: self.spoiled.clone(),
             ..Self::default()

@@ -8,6 +8,7 @@ mod control;
 mod file;
 pub mod fs;
 mod inject;
+mod locks;
 mod machine;
 mod names;
 pub(crate) mod record;
@@ -64,7 +65,9 @@ impl Disk {
 
     /// Creates a file, and fails if the name is taken.
     pub fn create_new(&self, path: impl AsRef<Path>) -> io::Result<File> {
-        let file = self.at(Point::Write)?.create(path.as_ref(), crate::crash::Node::File)?;
+        let mut machine = self.at(Point::Write)?;
+        machine.require_file_name(path.as_ref())?;
+        let file = machine.create(path.as_ref(), crate::crash::Node::File)?;
         Ok(File::new(self.clone(), file))
     }
 
@@ -72,6 +75,7 @@ impl Disk {
     pub fn open_or_create(&self, path: impl AsRef<Path>) -> io::Result<File> {
         match self.open(&path) {
             Err(error) if error.kind() == ErrorKind::NotFound => self.create_new(path),
+            Err(error) => self.alive()?.require_file_name(path.as_ref()).and(Err(error)),
             opened => opened,
         }
     }

@@ -3,10 +3,22 @@
 use std::io::{self, ErrorKind};
 use std::path::{Component, Path};
 
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
 use super::Machine;
 use crate::crash::{Entry, Inode, Node, Relink};
 
+/// As on Linux, where a path's limit counts the NUL that ends it.
+const MAX_NAME_BYTES: usize = 255;
+const MAX_PATH_BYTES: usize = 4095;
+
 fn components(path: &Path) -> io::Result<Vec<&str>> {
+    let bytes = path.as_os_str().as_encoded_bytes();
+    if bytes.contains(&0) {
+        return Err(io::Error::new(ErrorKind::InvalidInput, "a path holds no NUL"));
+    } else if bytes.len() > MAX_PATH_BYTES {
+        return Err(io::Error::new(ErrorKind::InvalidFilename, "the path is too long"));
+    }
     let named = path
         .components()
         .filter(|component| !matches!(component, Component::RootDir | Component::CurDir));
@@ -19,6 +31,19 @@ fn components(path: &Path) -> io::Result<Vec<&str>> {
     names.collect::<Option<_>>().ok_or_else(unsupported)
 }
 
+/// Whether `path` can name only a directory.
+fn has_trailing_slash(path: &Path) -> bool {
+    matches!(path.as_os_str().as_encoded_bytes(), [.., b'/'] | [.., b'/', b'.'])
+}
+
+fn entry_in(parent: Node, name: &str) -> io::Result<Entry> {
+    let directory = as_directory(parent)?;
+    if name.len() > MAX_NAME_BYTES {
+        return Err(io::Error::new(ErrorKind::InvalidFilename, "the name is too long"));
+    }
+    Ok(Entry { directory, name: name.to_owned() })
+}
+
 fn as_directory(node: Node) -> io::Result<Inode> {
     match node {
         Node::Directory(directory) => Ok(directory),
@@ -28,7 +53,18 @@ fn as_directory(node: Node) -> io::Result<Inode> {
 
 impl Machine {
     pub(super) fn find(&self, path: &Path) -> io::Result<Node> {
-        self.walk(&components(path)?)
+        let node = self.walk(&components(path)?)?;
+        if has_trailing_slash(path) { as_directory(node).map(|_| node) } else { Ok(node) }
+    }
+
+    /// Fails if no file can be created at `path` for the way that it ends, whatever is there.
+    pub(super) fn require_file_name(&self, path: &Path) -> io::Result<()> {
+        if !has_trailing_slash(path) {
+            return Ok(());
+        }
+        let names = components(path)?;
+        as_directory(self.walk(&names[..names.len().saturating_sub(1)])?)?;
+        Err(ErrorKind::IsADirectory.into())
     }
 
     pub(super) fn find_file(&self, path: &Path) -> io::Result<Inode> {
@@ -51,6 +87,14 @@ impl Machine {
             .collect())
     }
 
+    /// The names in a directory, in an order that the case chooses. Those that stay keep their order.
+    pub(super) fn list_unsorted(&self, path: &Path) -> io::Result<Vec<(String, Node)>> {
+        let children = self.medium.cache().children(self.find_directory(path)?);
+        let mut children: Vec<_> = children.map(|(at, node)| (at.name.clone(), node)).collect();
+        children.sort_by_cached_key(|(name, _)| xxh3_64_with_seed(name.as_bytes(), self.listing));
+        Ok(children)
+    }
+
     pub(super) fn create(&mut self, path: &Path, kind: fn(Inode) -> Node) -> io::Result<Inode> {
         let entry = self.entry(path)?;
         if self.medium.cache().lookup(&entry).is_some() {
@@ -71,6 +115,9 @@ impl Machine {
         let (from, to, node) =
             (self.entry(from_path)?, self.entry(to_path)?, self.find(from_path)?);
         let (from_names, to_names) = (components(from_path)?, components(to_path)?);
+        if has_trailing_slash(to_path) {
+            as_directory(node)?;
+        }
         if from == to {
             return Ok(());
         } else if to_names.starts_with(&from_names) {
@@ -91,7 +138,7 @@ impl Machine {
 
     fn walk(&self, names: &[&str]) -> io::Result<Node> {
         names.iter().try_fold(Node::Directory(Inode::ROOT), |parent, name| {
-            let entry = Entry { directory: as_directory(parent)?, name: (*name).to_owned() };
+            let entry = entry_in(parent, name)?;
             self.medium.cache().lookup(&entry).ok_or_else(|| ErrorKind::NotFound.into())
         })
     }
@@ -100,7 +147,7 @@ impl Machine {
     fn entry(&self, path: &Path) -> io::Result<Entry> {
         let names = components(path)?;
         let (name, parents) = names.split_last().ok_or(ErrorKind::InvalidInput)?;
-        Ok(Entry { directory: as_directory(self.walk(parents)?)?, name: (*name).to_owned() })
+        entry_in(self.walk(parents)?, name)
     }
 
     fn require_childless(&self, node: Node) -> io::Result<()> {

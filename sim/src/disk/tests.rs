@@ -334,3 +334,33 @@ fn oldest_writes_become_durable_once_the_unsynced_hold_16_mib() {
     assert_eq!(medium.after_power_loss(&[]).fingerprint(), medium.cache().fingerprint());
     assert!(!reboot(&disk, medium.after_power_loss(&medium.everything())).exists("f").unwrap());
 }
+
+#[test]
+#[cfg(unix)]
+fn write_to_a_file_opened_with_dsync_leaves_nothing_unsynced() {
+    use std::os::unix::fs::{FileExt, OpenOptionsExt};
+    let disk = Disk::new();
+    let open = |flags| {
+        super::fs::File::options().write(true).create(true).custom_flags(flags).open(&disk, "a")
+    };
+    let (plain, synchronous) = (open(0).unwrap(), open(libc::O_DSYNC).unwrap());
+    disk.sync_dir("").unwrap();
+    for (file, unsynced) in [(synchronous, 0), (plain, 1)] {
+        file.write_all_at(b"data", 0).unwrap();
+        assert_eq!(disk.snapshot().unsynced_changes(), unsynced);
+    }
+    assert_eq!(open(libc::O_NONBLOCK).unwrap_err().kind(), std::io::ErrorKind::Unsupported);
+}
+
+#[test]
+fn order_of_read_dir_depends_on_the_case_and_on_nothing_else() {
+    let order = |listing| {
+        let disk = Disk::boot(super::Machine { listing, ..Default::default() });
+        (0..8).for_each(|name| drop(disk.create(name.to_string()).unwrap()));
+        let disk = disk.restart(disk.snapshot());
+        Vec::from_iter(super::fs::read_dir(&disk, ".").unwrap().map(|it| it.unwrap().file_name()))
+    };
+    assert_eq!(order(1), order(1));
+    assert_ne!(order(1), order(2));
+    assert!(!order(0).is_sorted());
+}

@@ -84,6 +84,18 @@ pub fn now() -> Option<Duration> {
     })
 }
 
+/// Lets other threads run for a while, which on a scheduled thread is simulated.
+pub(crate) fn sleep(time: Duration) {
+    if now().is_none() {
+        return std::thread::sleep(time);
+    }
+    // Nobody else has this address, so only the limit ends the wait.
+    let own = std::ptr::from_ref(&time).addr();
+    lock(Lock(own), "a sleep");
+    wait(Condition(own), Lock(own), Some(time));
+    unlock(Lock(own));
+}
+
 fn claim(claim: Claim) {
     reach(Point::Lock);
     seated(|seat| seat.lock(claim));

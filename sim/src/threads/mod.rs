@@ -28,6 +28,7 @@ pub(crate) use baton::{current, reach};
 pub use driver::Threads;
 pub(crate) use generate::with_other_pause;
 pub use generate::{Pace, interleave};
+pub(crate) use hook::sleep;
 pub(crate) use pause::Point;
 pub use step::Step;
 pub use sync::{Condvar, Mutex, MutexGuard};

@@ -4,10 +4,15 @@ use std::fs::TryLockError;
 use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use super::OpenOptions;
 use crate::Disk;
-use crate::crash::Inode;
+use crate::disk::locks::Mode;
+use crate::threads;
+
+/// How long a blocked lock waits before it tries again. On a scheduled thread the time is simulated.
+const LOCK_PATIENCE: Duration = Duration::from_millis(1);
 
 /// An open file or directory, to use in place of [`std::fs::File`].
 ///
@@ -27,7 +32,7 @@ struct Description {
 #[derive(Debug)]
 pub(super) enum Opened {
     File(crate::File),
-    Directory(Disk, Inode),
+    Directory(crate::File),
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -35,6 +40,8 @@ pub(super) struct Access {
     pub(super) read: bool,
     pub(super) write: bool,
     pub(super) append: bool,
+    /// Each write is followed by a sync.
+    pub(super) synchronous: bool,
 }
 
 impl Access {
@@ -96,7 +103,7 @@ impl File {
     pub fn sync_all(&self) -> io::Result<()> {
         match &self.0.opened {
             Opened::File(file) => file.sync(),
-            Opened::Directory(disk, directory) => disk.alive()?.sync_directory(*directory),
+            Opened::Directory(directory) => directory.sync_names(),
         }
     }
 
@@ -120,11 +127,47 @@ impl File {
         Ok(Self(Arc::clone(&self.0)))
     }
 
-    /// Takes a file's advisory lock, until this handle and its clones are dropped or the process
-    /// dies.
+    /// Takes the advisory lock alone, until it is [unlocked](Self::unlock), this handle and its
+    /// clones are dropped, or the process dies.
     pub fn try_lock(&self) -> Result<(), TryLockError> {
-        let taken = self.file().and_then(crate::File::try_lock).map_err(TryLockError::Error)?;
+        self.try_lock_as(Mode::Exclusive)
+    }
+
+    /// Takes the advisory lock, beside others who share it.
+    pub fn try_lock_shared(&self) -> Result<(), TryLockError> {
+        self.try_lock_as(Mode::Shared)
+    }
+
+    /// As [`try_lock`](Self::try_lock), but waits for its holders to let go.
+    pub fn lock(&self) -> io::Result<()> {
+        self.lock_as(Mode::Exclusive)
+    }
+
+    /// As [`try_lock_shared`](Self::try_lock_shared), but waits for its holder to let go.
+    pub fn lock_shared(&self) -> io::Result<()> {
+        self.lock_as(Mode::Shared)
+    }
+
+    /// Gives up the lock, if this handle or a clone of it holds one.
+    pub fn unlock(&self) -> io::Result<()> {
+        self.relock(None).map(drop)
+    }
+
+    fn try_lock_as(&self, mode: Mode) -> Result<(), TryLockError> {
+        let taken = self.relock(Some(mode)).map_err(TryLockError::Error)?;
         taken.then_some(()).ok_or(TryLockError::WouldBlock)
+    }
+
+    fn lock_as(&self, mode: Mode) -> io::Result<()> {
+        while !self.relock(Some(mode))? {
+            threads::sleep(LOCK_PATIENCE);
+        }
+        Ok(())
+    }
+
+    fn relock(&self, mode: Option<Mode>) -> io::Result<bool> {
+        let (Opened::File(handle) | Opened::Directory(handle)) = &self.0.opened;
+        handle.relock(mode)
     }
 
     fn file(&self) -> io::Result<&crate::File> {
@@ -156,6 +199,19 @@ impl File {
     /// Returns where the bytes went, and how many did.
     fn write_from(&self, data: &[u8], offset: u64) -> io::Result<(u64, usize)> {
         let file = self.writable(ErrorKind::Other)?;
+        let (offset, count) = self.write_cached(file, data, offset)?;
+        if self.0.access.synchronous && count > 0 {
+            file.sync()?;
+        }
+        Ok((offset, count))
+    }
+
+    fn write_cached(
+        &self,
+        file: &crate::File,
+        data: &[u8],
+        offset: u64,
+    ) -> io::Result<(u64, usize)> {
         if !self.0.access.append || data.is_empty() {
             return file.write_all_at(data, offset).map(|()| (offset, data.len()));
         }

@@ -14,6 +14,9 @@ pub struct OpenOptions {
     truncate: bool,
     create: bool,
     create_new: bool,
+    only_directory: bool,
+    /// Custom flags that the disk cannot honour.
+    unsupported: i32,
 }
 
 impl OpenOptions {
@@ -61,10 +64,18 @@ impl OpenOptions {
     /// Opens a file, or a directory if it is only to be read. Syncing that makes its names durable.
     pub fn open(&self, disk: &Disk, path: impl AsRef<Path>) -> io::Result<File> {
         self.validate().map_err(|cause| io::Error::new(ErrorKind::InvalidInput, cause))?;
+        let path = super::named(path.as_ref())?;
+        if self.unsupported != 0 {
+            let cause = format!("the simulated disk has no open flag {:#o}", self.unsupported);
+            return Err(io::Error::new(ErrorKind::Unsupported, cause));
+        } else if self.only_directory {
+            disk.alive()?.find_directory(path)?;
+        }
         if !self.access.writes()
-            && let Node::Directory(directory) = disk.alive()?.find(path.as_ref())?
+            && let Node::Directory(directory) = disk.alive()?.find(path)?
         {
-            return Ok(File::new(Opened::Directory(disk.clone(), directory), self.access));
+            let directory = crate::File::new(disk.clone(), directory);
+            return Ok(File::new(Opened::Directory(directory), self.access));
         }
         let file = match (self.create_new, self.create) {
             (true, _) => disk.create_new(path)?,
@@ -87,5 +98,24 @@ impl OpenOptions {
         } else {
             Ok(())
         }
+    }
+}
+
+#[cfg(unix)]
+impl std::os::unix::fs::OpenOptionsExt for OpenOptions {
+    /// Does nothing, since the disk has no permissions.
+    fn mode(&mut self, _: u32) -> &mut Self {
+        self
+    }
+
+    /// With `O_DSYNC` or `O_SYNC`, each write is followed by a sync of the file. `O_DIRECTORY`,
+    /// `O_CLOEXEC` and `O_NOFOLLOW` work too, and any other flag fails the open.
+    fn custom_flags(&mut self, flags: i32) -> &mut Self {
+        let synchronous = libc::O_DSYNC | libc::O_SYNC;
+        let supported = synchronous | libc::O_DIRECTORY | libc::O_CLOEXEC | libc::O_NOFOLLOW;
+        self.access.synchronous = flags & synchronous != 0;
+        self.only_directory = flags & libc::O_DIRECTORY != 0;
+        self.unsupported = flags & !(supported | libc::O_ACCMODE);
+        self
     }
 }
