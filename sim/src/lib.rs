@@ -14,6 +14,7 @@
 //! probes hold within one release.
 
 mod case;
+mod cause;
 mod cli;
 mod crash;
 mod dice;
@@ -23,6 +24,7 @@ mod draw;
 mod fault;
 mod fault_kind;
 mod fuzz;
+mod known;
 pub mod kv;
 mod outcome;
 mod report;
@@ -36,6 +38,7 @@ mod workload;
 
 pub use arbitrary;
 pub use case::{Blob, CaseError, read_case};
+pub use cause::Cause;
 pub use cli::main;
 pub use disk::{Disk, File, fs};
 pub use fault_kind::{FaultKind, Faults, UnknownFault};

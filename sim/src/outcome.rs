@@ -5,10 +5,14 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::Cause;
 use crate::case::{numbered_steps, step_count};
-use crate::workload::Chain;
+use crate::run::WRONG_CONTENTS;
+use crate::workload::{Chain, WrongRow};
 
 const MAX_SHOWN_LINES: usize = 60;
+/// The fewest and the most runs that a flaky case gets before it counts as passing.
+const FLAKY_TRIALS: (u32, u32) = (12, 60);
 
 /// The result of one case. Its serialized form is for processes of one release, and not for keeping.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -32,8 +36,17 @@ pub struct Outcome {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Failure {
-    /// Its kind and message without values, the same for every seed that meets this bug.
+    /// The same for every seed that meets this bug. Once it has been
+    /// [explained](crate::Target::explain) this is its cause and place, and until then its symptom.
     pub signature: String,
+    /// Its kind and message without values.
+    pub symptom: String,
+    /// What it takes for it to happen, once it has been explained.
+    pub cause: Option<Cause>,
+    /// Where the subject made the calls that matter: `FILE:LINE`, or without line tables a function.
+    pub sites: Vec<String>,
+    /// The cause and the sites, in a sentence to act on.
+    pub explanation: Option<String>,
     /// What went wrong, in full.
     pub message: String,
     /// The model's side of a difference.
@@ -46,6 +59,24 @@ pub struct Failure {
     pub case: String,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) chain: Option<Box<Chain>>,
+    pub(crate) wrong_row: Option<WrongRow>,
+    /// If the case lists a loss that its faults do not allow, the one most like it that they do.
+    pub(crate) nearest_allowed: Option<String>,
+    pub(crate) flaky: Option<Flaky>,
+}
+
+/// How a case fared in fresh processes, if it did not fail in all.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Flaky {
+    pub(crate) failed: u32,
+    pub(crate) replays: u32,
+}
+
+impl fmt::Display for Flaky {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { failed, replays } = self;
+        write!(f, "This is flaky: the case failed in {failed} of {replays} fresh replays.")
+    }
 }
 
 impl Failure {
@@ -54,20 +85,54 @@ impl Failure {
         message: impl Into<String>,
         case: String,
     ) -> Self {
+        let signature: String = signature.into();
         Self {
-            signature: signature.into(),
+            symptom: signature.clone(),
+            signature,
+            cause: None,
+            sites: Vec::new(),
+            explanation: None,
             message: message.into(),
             expected: None,
             actual: None,
             notes: Vec::new(),
             case,
             chain: None,
+            wrong_row: None,
+            nearest_allowed: None,
+            flaky: None,
         }
     }
 
     /// The length of the case.
     pub fn steps(&self) -> usize {
         step_count(&self.case)
+    }
+
+    /// Whether `other` may be this bug, shown by an edit of its case. Wrong rows look the same
+    /// whichever read or reopen finds them, and a fault can make them wrong in any way.
+    pub(crate) fn resembles(&self, other: &Self) -> bool {
+        let has_wrong_rows =
+            |it: &Self| it.wrong_row.is_some() || it.symptom.starts_with(WRONG_CONTENTS);
+        match has_wrong_rows(self) && has_wrong_rows(other) {
+            true => !self.notes.is_empty() || self.wrong_row == other.wrong_row,
+            false => self.symptom == other.symptom,
+        }
+    }
+
+    /// Whether it ends the process that runs it, and so leaves no record of its I/O.
+    pub(crate) fn is_fatal(&self) -> bool {
+        matches!(self.symptom.split_once(':'), Some(("hang" | "abort", _)))
+    }
+
+    pub(crate) fn is_panic(&self) -> bool {
+        self.symptom.contains("panic: ")
+    }
+
+    /// How many runs nearly always show it.
+    pub(crate) fn trials(&self) -> u32 {
+        let (fewest, most) = FLAKY_TRIALS;
+        self.flaky.map_or(1, |it| (4 * it.replays / it.failed.max(1)).clamp(fewest, most))
     }
 }
 
@@ -83,6 +148,8 @@ fn last_lines(f: &mut fmt::Formatter<'_>, lines: &[String]) -> fmt::Result {
 impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{}\n", self.signature)?;
+        self.explanation.iter().try_for_each(|explanation| writeln!(f, "  {explanation}\n"))?;
+        self.flaky.iter().try_for_each(|flaky| writeln!(f, "  {flaky}\n"))?;
         if let Some(options) = self.case.lines().find(|line| line.starts_with("options ")) {
             writeln!(f, "  {options}")?;
         }

@@ -1,14 +1,19 @@
 //! A workload with its type erased, and the ways to run it in this process.
 
+use std::collections::HashSet;
+use std::convert::Infallible;
 use std::ops::Range;
+use std::path::Path;
 
 use crate::case::{Case, Giants, Growth, NoGiants};
+use crate::cause::Trace;
 use crate::dice::Dice;
 use crate::disk::record::Recorder;
+use crate::known::{self, Known};
 use crate::report::{self, Drawing};
 use crate::run::Account;
-use crate::shrink::{Oracle, Verdict};
-use crate::{CaseError, Failure, Faults, Outcome, Profile, Workload, fuzz, kv, run, shrink};
+use crate::shrink::{Lab, Likeness, Verdict};
+use crate::{CaseError, Failure, Faults, Outcome, Profile, Workload, cause, fuzz, kv, run, shrink};
 
 /// More than the longest generated case consumes.
 const BYTES_PER_SEED: usize = 64 << 10;
@@ -47,7 +52,29 @@ pub struct Target {
     replay: fn(&Profile, &str) -> Result<Outcome, CaseError>,
     record: fn(&Profile, &str) -> Option<(Outcome, Recorder)>,
     normalize: fn(&Profile, &str) -> Result<Normalized, CaseError>,
-    shrink: fn(&Failure, &Profile, &mut Oracle<'_>) -> Failure,
+    shrink: fn(&Failure, &Profile, &mut dyn Lab, Likeness) -> Failure,
+    diagnose: fn(&Failure, &Profile, &mut dyn Lab) -> Failure,
+}
+
+/// Runs a target's cases in the calling thread.
+struct Here<'a> {
+    target: &'a Target,
+    operations: u64,
+}
+
+impl Lab for Here<'_> {
+    fn run(&mut self, case: &str) -> Verdict {
+        if self.operations > MAX_SHRINK_OPERATIONS {
+            return Verdict::Stop;
+        }
+        let outcome = self.target.run_case(case).unwrap_or_default();
+        self.operations += outcome.operations;
+        outcome.failure.map(Box::new).map_or(Verdict::Passed, Verdict::Failed)
+    }
+
+    fn trace(&mut self, case: &str) -> Option<Trace> {
+        self.target.trace(case)
+    }
 }
 
 impl Target {
@@ -76,6 +103,7 @@ impl Target {
                 Case::parse::<W>(text, profile).map(|case| (case.seed, case.to_string()))
             },
             shrink: shrink::shrink::<W>,
+            diagnose: cause::diagnose::<W>,
         }
     }
 
@@ -130,18 +158,15 @@ impl Target {
         (self.replay)(&self.profile, text)
     }
 
-    /// The smallest case found that fails with the same signature.
+    /// The smallest case found that fails with the same symptom.
     pub fn shrink(&self, failure: &Failure) -> Failure {
-        let mut operations = 0;
-        let mut oracle = |text: &str| {
-            if operations > MAX_SHRINK_OPERATIONS {
-                return Verdict::Stop;
-            }
-            let outcome = self.run_case(text).unwrap_or_default();
-            operations += outcome.operations;
-            outcome.failure.map_or(Verdict::Passed, Verdict::Failed)
-        };
-        self.shrink_with(failure, &mut oracle)
+        (self.shrink)(failure, &self.profile, &mut self.here(), |a, b| a.symptom == b.symptom)
+    }
+
+    /// The smallest case found that shows the same bug, with its cause, its sites, and the signature
+    /// that those give it. The symptom may change: a kill that does nothing becomes a reopen.
+    pub fn explain(&self, failure: &Failure) -> Failure {
+        self.diagnose(&self.shrink_in(failure, &mut self.here()))
     }
 
     /// Runs `seeds`, for a `#[test]`.
@@ -150,11 +175,47 @@ impl Target {
     /// On the first finding, with its shrunk case.
     #[track_caller]
     pub fn assert_seeds(&self, seeds: Range<u64>) {
-        if let Some((seed, failure)) =
-            seeds.into_iter().find_map(|seed| Some((seed, self.run_seed(seed).failure?)))
-        {
-            let shrunk = self.shrink(&failure);
-            panic!("{} seed {seed}: {shrunk}\nAs a case file:\n\n{}", self.name(), shrunk.case);
+        self.assert_nothing_new(seeds, &Known::default());
+    }
+
+    /// Runs `seeds`, and lets pass the bugs whose case files are under `known`. A case there that no
+    /// longer fails is named on standard error.
+    ///
+    /// # Panics
+    /// On the first other finding, with its shrunk case, or if a case file cannot be read.
+    #[track_caller]
+    pub fn assert_seeds_except(&self, seeds: Range<u64>, known: impl AsRef<Path>) {
+        let replay = |target: &Self, text: &str| {
+            Ok::<_, Infallible>(
+                target.run_case(text).unwrap_or_default().failure.map(|it| self.diagnose(&it)),
+            )
+        };
+        let cases = match known::cases(known.as_ref(), std::slice::from_ref(self)) {
+            Ok(cases) => cases,
+            Err(error) => panic!("{error}"),
+        };
+        let Ok(known) = Known::new(cases, replay);
+        known.warnings().for_each(|warning| eprintln!("warning: {warning}"));
+        self.assert_nothing_new(seeds, &known);
+    }
+
+    #[track_caller]
+    fn assert_nothing_new(&self, seeds: Range<u64>, known: &Known) {
+        // The signatures that these seeds' failures have before they are shrunk.
+        let mut excused = HashSet::new();
+        for seed in seeds {
+            let Some(failure) = self.run_seed(seed).failure else { continue };
+            let rough = self.diagnose(&failure);
+            if known.find(self, &rough).is_some() || !excused.insert(rough.signature) {
+                continue;
+            }
+            let shrunk = self.explain(&failure);
+            assert!(
+                known.find(self, &shrunk).is_some(),
+                "{} seed {seed}: {shrunk}\nAs a case file:\n\n{}",
+                self.name(),
+                shrunk.case
+            );
         }
     }
 
@@ -188,8 +249,26 @@ impl Target {
         Self { weight, ..self }
     }
 
-    pub(crate) fn shrink_with(&self, failure: &Failure, oracle: &mut Oracle<'_>) -> Failure {
-        (self.shrink)(failure, &self.profile, oracle)
+    /// Shrinks as [`Self::explain`] does.
+    pub(crate) fn shrink_in(&self, failure: &Failure, lab: &mut dyn Lab) -> Failure {
+        (self.shrink)(failure, &self.profile, lab, Failure::resembles)
+    }
+
+    /// Finds the cause, and leaves the case as it is.
+    pub(crate) fn diagnose_in(&self, failure: &Failure, lab: &mut dyn Lab) -> Failure {
+        (self.diagnose)(failure, &self.profile, lab)
+    }
+
+    fn diagnose(&self, failure: &Failure) -> Failure {
+        self.diagnose_in(failure, &mut self.here())
+    }
+
+    fn here(&self) -> Here<'_> {
+        Here { target: self, operations: 0 }
+    }
+
+    pub(crate) fn trace(&self, text: &str) -> Option<Trace> {
+        (self.record)(&self.profile, text).map(|(_, recorder)| Trace::new(&recorder))
     }
 
     /// Runs a case with its I/O recorded, and draws that if it fails.

@@ -289,7 +289,10 @@ fn junit_file_has_a_failed_test_for_a_finding_and_a_passed_one_for_a_clean_targe
     let flags = "--faults power-loss,lying-sync --seeds 0..20 --junit results/junit.xml";
     shakedown(directory.path(), &format!("run kv chunks {flags} --out '<a&b>'"), 1);
     let xml = fs::read_to_string(directory.path().join("results/junit.xml")).unwrap();
-    assert!(xml.contains(r#"<testsuite name="kv" tests="1" failures="1""#), "{xml}");
+    assert!(
+        xml.contains(r#"<testsuite name="kv" tests="1" failures="1" errors="0" skipped="0""#),
+        "{xml}"
+    );
     assert!(xml.contains(r#"<testcase classname="chunks" name="nothing found"/>"#), "{xml}");
     assert!(xml.contains("&lt;a&amp;b&gt;") && !xml.contains("<a&b>"), "{xml}");
     assert_refused(directory.path(), "run --junit results", "results");

@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 use log_store::*;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use shakedown::{Failure, Target};
+use shakedown::{Cause, Failure, Target};
 
 fn target<const FLAW: usize>() -> Target {
     Target::kv::<LogStore<FLAW>>()
@@ -150,6 +150,49 @@ fn asserting_seeds_names_the_one_that_fails() {
 }
 
 #[test]
+fn asserting_seeds_lets_a_known_bug_pass_and_no_other() {
+    let (known, target) = (tempfile::tempdir().unwrap(), target::<NO_SYNC>());
+    std::fs::write(known.path().join("a.case"), find::<NO_SYNC>("power-loss").case).unwrap();
+    let run = |faults: &str| {
+        let target = target.clone().with_faults(faults.parse().unwrap());
+        std::panic::catch_unwind(|| target.assert_seeds_except(0..60, known.path()))
+    };
+    assert!(run("power-loss").is_ok());
+    let message = run("power-loss,lying-sync").unwrap_err().downcast::<String>().unwrap();
+    assert!(message.contains("a sync lied"), "{message}");
+}
+
+#[test]
+fn crash_that_only_reopens_the_subject_becomes_a_reopen() {
+    let commits = "put t0 \"\" \"\"\ncommit\nput t0 \"a\" \"\"\ncommit";
+    let steps = format!("{commits}\n! kill at end\n! bit-rot sector 0 bit 0");
+    let (case, target) =
+        (format!("shakedown-case 1\ntarget hides-rot\nsteps\n{steps}"), target::<HIDES_ROT>());
+    let explained = target.explain(&target.run_case(&case).unwrap().failure.unwrap());
+    assert_eq!(explained.cause, Some(Cause::UndetectedDamage), "{explained}");
+    assert_eq!(explained.case.matches('!').count(), 1, "{explained}");
+}
+
+/// What the faults of a shrunk case do, they may do, and none can be left out.
+fn assert_spare_and_allowed(target: &Target, failure: &Failure, faults: &str) {
+    let shrunk = target.shrink(failure);
+    for note in &shrunk.notes {
+        assert!(faults.contains("torn-sector") || !note.contains("tore bytes"), "{shrunk}");
+        if let Some((_, rest)) = note.split_once("left garbage in bytes ") {
+            let (garbled, written) = (rest.split(' ').next(), rest.split(' ').nth(7));
+            assert!(faults.contains("garbage-sector") || garbled == written, "{shrunk}");
+        }
+    }
+    let lines: Vec<_> = shrunk.case.lines().collect();
+    for fault in (0..lines.len()).filter(|&line| lines[line].starts_with("  !")) {
+        let without = [&lines[..fault], &lines[fault + 1..]].concat().join("\n");
+        let outcome = target.run_case(&without).expect("the case parses");
+        let symptom = outcome.failure.map(|failure| failure.symptom);
+        assert_ne!(symptom.as_ref(), Some(&shrunk.symptom), "{}: {shrunk}", lines[fault]);
+    }
+}
+
+#[test]
 fn case_text_runs_exactly_as_its_seed_does() {
     let target = target::<SOUND>();
     for seed in 0..60 {
@@ -184,6 +227,24 @@ proptest! {
         bytes in prop::collection::vec(any::<u8>(), 0..400),
     ) {
         target::<SOUND>().assert_bytes(&bytes);
+    }
+
+    #[test]
+    fn shrunk_case_has_only_states_that_its_faults_allow_and_no_fault_to_spare(
+        seed: u32,
+        target in prop::sample::select(vec![
+            target::<NO_CHECKSUM>(), target::<NO_SYNC>(), target::<TRUSTS_OLD_LOG>(),
+            target::<RETRIES_SYNC>(),
+        ]),
+        more in prop::sample::subsequence(
+            vec!["torn-sector", "garbage-sector", "kill", "io-error", "sync-error"], 0..4,
+        ),
+    ) {
+        let faults = [vec!["power-loss"], more].concat().join(",");
+        let target = target.with_faults(faults.parse().unwrap());
+        if let Some(failure) = target.run_seed(seed.into()).failure {
+            assert_spare_and_allowed(&target, &failure, &faults);
+        }
     }
 
     #[test]

@@ -1,8 +1,8 @@
-//! Reads a case file in the encodings that editors save.
+//! Finds case files, and reads them in the encodings that editors save.
 
-use std::fs::File;
-use std::io::Read;
-use std::path::Path;
+use std::fs::{self, File};
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
@@ -34,4 +34,20 @@ pub(crate) fn decode(bytes: &[u8]) -> String {
     });
     let (text, _) = encoding.decode_without_bom_handling(&bytes[mark..]);
     text.replace("\r\n", "\n").replace('\r', "\n")
+}
+
+/// The `*.case` files under a directory, in order of name.
+/// Links to directories are not followed, so a cycle of them does no harm.
+pub(crate) fn find_cases(directory: &Path) -> io::Result<Vec<PathBuf>> {
+    let mut found = Vec::new();
+    for entry in fs::read_dir(directory)? {
+        let (path, kind) = entry.and_then(|entry| Ok((entry.path(), entry.file_type()?)))?;
+        if kind.is_dir() {
+            found.extend(find_cases(&path)?);
+        } else if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("case")) {
+            found.push(path);
+        }
+    }
+    found.sort();
+    Ok(found)
 }

@@ -11,12 +11,12 @@ mod write;
 
 pub use blob::Blob;
 pub(crate) use faults::{draw_error, draw_faults, draw_rot};
-pub(crate) use file::decode;
 pub use file::read_case;
+pub(crate) use file::{decode, find_cases};
 pub(crate) use giant::{Giants, Growth, NoGiants, Size, UNSUITED};
 pub(crate) use long_life::around;
 pub use parse::CaseError;
-pub(crate) use parse::{is_case, target_of};
+pub(crate) use parse::{is_case, named_target, target_of};
 pub(crate) use write::{is_fault, numbered_steps, step_count};
 
 use crate::fault::{Fault, Loss};
@@ -46,8 +46,22 @@ pub(crate) struct Case<S> {
 }
 
 impl<S> Case<S> {
+    pub(crate) fn faults(&self) -> impl DoubleEndedIterator<Item = &Fault> {
+        self.entries.iter().flat_map(|entry| &entry.faults)
+    }
+
+    /// What each power loss takes, in order.
+    pub(crate) fn losses_mut(&mut self) -> impl Iterator<Item = &mut Loss> {
+        self.entries.iter_mut().flat_map(|entry| &mut entry.faults).filter_map(
+            |fault| match fault {
+                Fault::Crash { loss, .. } => loss.as_mut(),
+                _ => None,
+            },
+        )
+    }
+
     fn lists_losses(&self) -> bool {
-        self.entries.iter().flat_map(|entry| &entry.faults).any(|fault| match fault {
+        self.faults().any(|fault| match fault {
             Fault::Crash { loss: Some(Loss::Listed(lost)), .. } => !lost.is_empty(),
             _ => false,
         })

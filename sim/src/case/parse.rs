@@ -67,10 +67,14 @@ impl<'a> Lines<'a> {
         self.next(|words, _| parse(words))?.ok_or_else(|| missing(self.number))
     }
 
+    fn versioned(text: &'a str) -> Result<Self, CaseError> {
+        let mut lines = Self { lines: text.trim_start_matches('\u{feff}').lines(), number: 0 };
+        lines.require(MAGIC, parse_version).map(|()| lines)
+    }
+
     /// Reads the version and the target, which is one of `targets`.
     fn open<T: Clone>(text: &'a str, targets: &[(&str, T)]) -> Result<(Self, T), CaseError> {
-        let mut lines = Self { lines: text.trim_start_matches('\u{feff}').lines(), number: 0 };
-        lines.require(MAGIC, parse_version)?;
+        let mut lines = Self::versioned(text)?;
         let target = lines.require("target", |words| {
             words.expect("target")?;
             words
@@ -100,6 +104,14 @@ pub(crate) fn is_case(text: &str) -> bool {
 /// The value beside the name of the target that a case is for.
 pub(crate) fn target_of<T: Clone>(text: &str, targets: &[(&str, T)]) -> Result<T, CaseError> {
     Lines::open(text, targets).map(|(_, target)| target)
+}
+
+/// The name of the target that a case is for, whether or not there is one.
+pub(crate) fn named_target(text: &str) -> Result<String, CaseError> {
+    Lines::versioned(text)?.require("target", |words| {
+        words.expect("target")?;
+        words.word("a target").map(str::to_owned)
+    })
 }
 
 impl<S> Case<S> {

@@ -66,9 +66,12 @@ pub(super) struct Run {
     /// Inject these faults [default: those that the target claims to survive]
     #[arg(long, value_name = "none|NAME,NAME")]
     pub(super) faults: Option<Faults>,
-    /// Go on after a finding, and report each signature once
+    /// Go on after a finding, and report each bug once
     #[arg(long)]
     pub(super) keep_going: bool,
+    /// A folder of saved findings, whose bugs are listed but do not stop or fail the run
+    #[arg(long, value_name = "DIR")]
+    pub(super) known: Option<PathBuf>,
     /// Where to write case files and their reports
     #[arg(long, value_name = "DIR", default_value = DEFAULT_OUT)]
     pub(super) out: PathBuf,
@@ -84,6 +87,9 @@ pub(super) struct Replay {
     /// Case files, or directories to search for *.case
     #[arg(value_name = "CASE|DIR", required = true)]
     pub(super) paths: Vec<PathBuf>,
+    /// A folder of saved findings, whose bugs are listed but do not stop or fail the run
+    #[arg(long, value_name = "DIR")]
+    pub(super) known: Option<PathBuf>,
     #[command(flatten)]
     pub(super) common: Common,
 }

@@ -5,7 +5,7 @@
 //! one dealt is finished, so the seed reported for a signature is the lowest that has it, whatever
 //! the number of jobs.
 
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 use std::iter::Peekable;
 use std::num::NonZeroUsize;
 use std::ops::RangeInclusive;
@@ -16,9 +16,11 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::args::Run;
+use super::findings::{Sighting, Sightings};
 use super::summary::{Summary, Totals};
 use super::supervisor::Supervisor;
-use super::{Refusal, cases, interrupt, junit, named, report, warn};
+use super::{Refusal, cases, examine, interrupt, junit, named, report, warn};
+use crate::known::Known;
 use crate::{Failure, FaultKind, Faults, Target};
 
 const DEFAULT_TIME: Duration = Duration::from_secs(10);
@@ -35,7 +37,8 @@ pub(super) fn run(targets: &[Target], args: &Run) -> Result<Summary, Refusal> {
     let mut supervisors: Vec<_> =
         (0..jobs).map(|_| Supervisor::new(args.common.hang_after)).collect();
 
-    let campaign = Campaign::new(&targets, args);
+    let known = examine::known(&mut supervisors[0], &targets, args.known.as_deref())?;
+    let campaign = Campaign::new(&targets, args, &known);
     campaign.run(&mut supervisors)?;
     let summary = campaign.conclude(&mut supervisors[0])?;
     if summary.targets.iter().all(|totals| totals.seeds == 0) && !summary.interrupted {
@@ -84,6 +87,7 @@ fn warn_of_blind_spots(targets: &[&Target], faults: Faults) {
 
 struct Campaign<'a> {
     args: &'a Run,
+    known: &'a Known,
     seeds: RangeInclusive<u64>,
     time: Option<Duration>,
     started: Instant,
@@ -99,12 +103,11 @@ struct Lane<'a> {
     /// Summed over the workers.
     spent: Duration,
     totals: Totals,
-    /// The lowest seed for each signature.
-    findings: BTreeMap<String, (u64, Failure)>,
+    findings: Sightings<'a>,
 }
 
 impl<'a> Campaign<'a> {
-    fn new(targets: &'a [Target], args: &'a Run) -> Self {
+    fn new(targets: &'a [Target], args: &'a Run, known: &'a Known) -> Self {
         let seeds =
             args.seed.map(|seed| seed..=seed).or(args.seeds.clone()).unwrap_or(0..=u64::MAX);
         let endless = args.seed.is_none() && *seeds.end() == u64::MAX;
@@ -117,10 +120,11 @@ impl<'a> Campaign<'a> {
             last_dealt: None,
             spent: Duration::ZERO,
             totals: Totals::new(target),
-            findings: BTreeMap::new(),
+            findings: Sightings::default(),
         };
         Self {
             args,
+            known,
             time: args.time.or(endless.then_some(DEFAULT_TIME)),
             started: Instant::now(),
             bar: ProgressBar::new(BAR_STEPS)
@@ -144,25 +148,60 @@ impl<'a> Campaign<'a> {
 
     fn work(&self, supervisor: &mut Supervisor) -> Result<(), Refusal> {
         while let Some((lane, target, seed)) = self.deal() {
-            let started = Instant::now();
-            let outcome = supervisor.run_seed(target, seed);
-            let mut lanes = self.lanes();
-            // Leaves the other workers nothing to deal.
-            let outcome = outcome.inspect_err(|_| lanes.clear())?;
-            let Some(lane) = lanes.get_mut(lane) else { break };
+            // An error leaves the other workers nothing to deal.
+            self.run_seed(supervisor, lane, target, seed).inspect_err(|_| self.lanes().clear())?;
+            self.show_progress(&self.lanes());
+        }
+        Ok(())
+    }
+
+    fn run_seed(
+        &self,
+        supervisor: &mut Supervisor,
+        lane: usize,
+        target: &Target,
+        seed: u64,
+    ) -> Result<(), Refusal> {
+        let started = Instant::now();
+        let mut outcome = supervisor.run_seed(target, seed)?;
+        if let Some(failure) = outcome.failure.take() {
+            self.sort_out(supervisor, lane, target, seed, failure)?;
+        }
+        if let Some(lane) = self.lanes().get_mut(lane) {
             lane.spent += started.elapsed();
             lane.totals.add(seed, &outcome);
-            if let Some(failure) = outcome.failure
-                && lane.findings.get(&failure.signature).is_none_or(|(first, _)| seed < *first)
-            {
-                if self.args.keep_going && !lane.findings.contains_key(&failure.signature) {
-                    // It is saved only at the end, which a killed campaign never reaches.
-                    let (name, signature) = (target.name(), &failure.signature);
-                    self.bar.suspend(|| warn(format!("seed {seed} of {name} fails: {signature}")));
-                }
-                lane.findings.insert(failure.signature.clone(), (seed, failure));
-            }
-            self.show_progress(&lanes);
+        }
+        Ok(())
+    }
+
+    /// Keeps a failure if its seed is the lowest with its rough signature.
+    fn sort_out(
+        &self,
+        supervisor: &mut Supervisor,
+        lane: usize,
+        target: &Target,
+        seed: u64,
+        failure: Failure,
+    ) -> Result<(), Refusal> {
+        let goes_on = self.args.keep_going || !self.known.is_empty();
+        let rough = if goes_on { examine::roughly(supervisor, target, &failure) } else { failure };
+        let signature = rough.signature.clone();
+        let lowest = self.lanes().get(lane).and_then(|lane| lane.findings.lowest_seed(&signature));
+        if lowest.is_some_and(|lowest| lowest < seed) {
+            return Ok(());
+        }
+        let mut sighting = Sighting::Rough(rough);
+        // Whether the run stops may depend on what it shrinks to.
+        if !self.known.is_empty() {
+            sighting = sighting.settle(supervisor, target, self.known)?;
+        }
+        if self.args.keep_going && lowest.is_none() && sighting.is_new() {
+            // It is saved only at the end, which a killed campaign never reaches.
+            self.bar
+                .suspend(|| warn(format!("seed {seed} of {} fails: {signature}", target.name())));
+        }
+        if let Some(lane) = self.lanes().get_mut(lane) {
+            lane.findings.add(signature, seed, sighting);
         }
         Ok(())
     }
@@ -170,7 +209,7 @@ impl<'a> Campaign<'a> {
     /// The next seed, with its lane and target. Every target gets one, however short the time.
     fn deal(&self) -> Option<(usize, &'a Target, u64)> {
         let mut lanes = self.lanes();
-        let found = lanes.iter().any(|lane| !lane.findings.is_empty());
+        let found = lanes.iter().any(|lane| lane.findings.new_ones() > 0);
         if interrupt::requested() || found && !self.args.keep_going {
             return None;
         }
@@ -194,16 +233,30 @@ impl<'a> Campaign<'a> {
             lane.totals.finish(elapsed.mul_f64(share), &lane.target.probes());
             summary.targets.push(lane.totals);
             findings.extend(
-                lane.findings.into_values().map(|(seed, failure)| (seed, lane.target, failure)),
+                lane.findings.into_seeds().map(|(seed, sighting)| (seed, lane.target, sighting)),
             );
         }
         findings.sort_by_key(|&(seed, ..)| seed);
-        findings.truncate(if self.args.keep_going { usize::MAX } else { 1 });
-        for (seed, target, failure) in findings {
+        let mut listed = BTreeSet::new();
+        for (seed, target, sighting) in findings {
+            let has_new = summary.failures.iter().any(|found| !found.known);
+            if has_new && sighting.is_new() && !self.args.keep_going {
+                continue;
+            }
             self.bar.set_message(format!("shrinking seed {seed} of {}", target.name()));
-            let failure = supervisor.shrink(target, failure)?;
-            let path = cases::save(&self.args.out, &format!("{}-{seed}", target.name()), &failure)?;
-            summary.failures.push(report::beside(supervisor, target, Some(seed), &failure, &path));
+            let sighting = sighting.settle(supervisor, target, self.known)?;
+            let failure = sighting.failure();
+            if !listed.insert((target.name(), failure.signature.clone())) {
+                continue;
+            }
+            summary.failures.push(match sighting.as_known(target, seed) {
+                Some(found) => found,
+                None => {
+                    let name = format!("{}-{seed}", target.name());
+                    let path = cases::save(&self.args.out, &name, failure)?;
+                    report::beside(supervisor, target, Some(seed), failure, &path)
+                }
+            });
         }
         self.bar.finish_and_clear();
         summary.interrupted = interrupt::requested();
@@ -221,7 +274,7 @@ impl<'a> Campaign<'a> {
         let by_seeds = dealt / count / lanes.len() as f64;
         let by_time = self.time.map_or(0.0, |time| self.started.elapsed().div_duration_f64(time));
         self.bar.set_position((by_seeds.max(by_time) * BAR_STEPS as f64) as u64);
-        let found: usize = lanes.iter().map(|lane| lane.findings.len()).sum();
+        let found: usize = lanes.iter().map(|lane| lane.findings.new_ones()).sum();
         self.bar.set_message(format!(
             "{}, {found} found",
             Totals::counts(lanes.iter().map(|lane| &lane.totals))

@@ -9,8 +9,8 @@ use std::time::Instant;
 use super::args::{Replay, Report, Shrink};
 use super::summary::{Found, Summary, Totals};
 use super::supervisor::Supervisor;
-use super::{Refusal, interrupt, named, report, warn};
-use crate::case::{decode, is_case, step_count, target_of};
+use super::{Refusal, examine, interrupt, named, report, warn};
+use crate::case::{decode, find_cases, is_case, step_count, target_of};
 use crate::{CaseError, Failure, Target, read_case};
 
 const MAX_INPUT_BYTES: u64 = 16 << 20;
@@ -106,9 +106,13 @@ pub(super) fn replay(targets: &[Target], args: &Replay) -> Result<Summary, Refus
     interrupt::listen();
     let (mut supervisor, mut summary) =
         (Supervisor::new(args.common.hang_after), Summary::default());
+    let known = examine::known(&mut supervisor, targets, args.known.as_deref())?;
     for case in cases.iter().take_while(|_| !interrupt::requested()) {
         if let Some(failure) = case.run(&mut supervisor, &mut summary)? {
-            summary.failures.push(Found::new(case.target, case.seed, failure, &case.path));
+            let failure = examine::as_it_is(&mut supervisor, case.target, failure)?;
+            let is_known = known.find(case.target, &failure).is_some();
+            let found = Found::new(case.target, case.seed, failure, &case.path);
+            summary.failures.push(if is_known { found.into_known() } else { found });
         }
     }
     summary.interrupted = interrupt::requested();
@@ -125,7 +129,7 @@ pub(super) fn shrink(targets: &[Target], args: &Shrink) -> Result<Summary, Refus
     let (mut supervisor, mut summary) =
         (Supervisor::new(args.common.hang_after), Summary::default());
     if let Some(failure) = case.run(&mut supervisor, &mut summary)? {
-        let failure = supervisor.shrink(case.target, failure)?;
+        let failure = examine::shrunk(&mut supervisor, case.target, failure)?;
         let name = args.case.file_stem().unwrap_or_default().to_string_lossy();
         let path =
             save(&args.out, &format!("{}-shrunk", name.trim_end_matches("-shrunk")), &failure)?;
@@ -149,26 +153,12 @@ pub(super) fn report(targets: &[Target], args: &Report) -> Result<Summary, Refus
         (Supervisor::new(args.common.hang_after), Summary::default());
     if let Some(failure) = case.run(&mut supervisor, &mut summary)? {
         let Loaded { target, seed, path, .. } = case;
+        let failure = examine::as_it_is(&mut supervisor, target, failure)?;
         let found = report::write(&mut supervisor, target, seed, &failure, &path, &args.out)?;
         summary.failures.push(found);
     }
     summary.interrupted = interrupt::requested();
     Ok(summary)
-}
-
-/// In order of name. Links to directories are not followed, so a cycle of them does no harm.
-fn find_cases(directory: &Path) -> io::Result<Vec<PathBuf>> {
-    let mut found = Vec::new();
-    for entry in fs::read_dir(directory)? {
-        let (path, kind) = entry.and_then(|entry| Ok((entry.path(), entry.file_type()?)))?;
-        if kind.is_dir() {
-            found.extend(find_cases(&path)?);
-        } else if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("case")) {
-            found.push(path);
-        }
-    }
-    found.sort();
-    Ok(found)
 }
 
 /// Refuses a place that can never be a directory before a long run, without creating anything.
@@ -184,8 +174,11 @@ pub(super) fn check_out_directory(out: &Path) -> Result<(), Refusal> {
 /// Writes a failure's case under a comment that explains it. A different file of that name is never
 /// replaced.
 pub(super) fn save(out: &Path, name: &str, failure: &Failure) -> Result<PathBuf, Refusal> {
+    let flaky = failure.flaky.map(|flaky| flaky.to_string());
     let about = [&failure.signature]
         .into_iter()
+        .chain(&failure.explanation)
+        .chain(&flaky)
         .chain(&failure.notes)
         .flat_map(|text| text.split(['\n', '\r']));
     let text = about.map(|line| format!("# {line}\n")).collect::<String>() + &failure.case;

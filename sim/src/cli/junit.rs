@@ -1,5 +1,5 @@
 //! A run's results as JUnit XML: a suite for each target, with a failed test for each finding, or
-//! else one that passed, or was skipped if the target ran no seed.
+//! else one that passed, or was skipped if the target ran no seed. A known finding is skipped.
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
@@ -47,10 +47,19 @@ fn document(xml: &mut Writer<impl Write>, summary: &Summary) -> io::Result<()> {
 }
 
 fn suite(xml: &mut Writer<impl Write>, totals: &Totals, findings: &[&Found]) -> io::Result<()> {
-    let (tests, failures) = (findings.len().max(1).to_string(), findings.len().to_string());
+    let known = findings.iter().filter(|found| found.known).count();
+    let [tests, failures, skipped] =
+        [findings.len().max(1), findings.len() - known, known + usize::from(totals.seeds == 0)]
+            .map(|count| count.to_string());
     let (class, time) = (("classname", totals.name), format!("{:.3}", totals.seconds));
-    let attributes =
-        [("name", totals.name), ("tests", &tests), ("failures", &failures), ("time", &time)];
+    let attributes = [
+        ("name", totals.name),
+        ("tests", &tests),
+        ("failures", &failures),
+        ("errors", "0"),
+        ("skipped", &skipped),
+        ("time", &time),
+    ];
     xml.create_element("testsuite").with_attributes(attributes).write_inner_content(|xml| {
         if totals.seeds == 0 {
             xml.create_element("testcase")
@@ -66,9 +75,13 @@ fn suite(xml: &mut Writer<impl Write>, totals: &Totals, findings: &[&Found]) -> 
             xml.create_element("testcase")
                 .with_attributes([class, ("name", signature)])
                 .write_inner_content(|xml| {
-                    let failure =
-                        xml.create_element("failure").with_attribute(("message", signature));
-                    failure.write_text_content(BytesText::new(&legal(&found.to_string()))).map(drop)
+                    let verdict = match found.known {
+                        true => xml.create_element("skipped"),
+                        false => {
+                            xml.create_element("failure").with_attribute(("message", signature))
+                        }
+                    };
+                    verdict.write_text_content(BytesText::new(&legal(&found.to_string()))).map(drop)
                 })?;
         }
         xml.create_element("system-out")

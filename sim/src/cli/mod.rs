@@ -4,6 +4,8 @@
 mod args;
 mod campaign;
 mod cases;
+mod examine;
+mod findings;
 mod interrupt;
 mod junit;
 mod list;
@@ -75,7 +77,7 @@ fn named<'a>(targets: &'a [Target], name: &str) -> Result<&'a Target, Refusal> {
 
 fn conclude(summary: &Summary, json: bool) -> Result<ExitCode, Refusal> {
     print(if json { format!("{}\n", summary.to_json()) } else { summary.to_string() })?;
-    Ok(ExitCode::from(u8::from(!summary.failures.is_empty())))
+    Ok(ExitCode::from(u8::from(summary.failures.iter().any(|found| !found.known))))
 }
 
 fn warn(text: impl Display) {

@@ -6,6 +6,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::Outcome;
+use crate::cause::Trace;
 use crate::report::Drawing;
 
 /// Tells replies from whatever the subject prints.
@@ -20,6 +21,8 @@ pub(super) enum Job {
     Case(String),
     /// Run a case that fails, for its report.
     Draw(String),
+    /// Run a case, for the calls that it makes.
+    Trace(String),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -34,6 +37,7 @@ pub(super) enum Reply {
     Ready,
     Done(Box<Outcome>),
     Drawn(Option<Drawing>),
+    Traced(Option<Box<Trace>>),
     Refused(String),
     /// The watchdog's last words, before it ends the process.
     Stuck {

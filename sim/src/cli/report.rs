@@ -51,12 +51,13 @@ fn drawing(
     target: &Target,
     failure: &Failure,
 ) -> Result<Drawing, &'static str> {
-    match failure.signature.split(':').next() {
+    match failure.symptom.split(':').next() {
         Some("hang") => Err("the subject hung, and the record of its I/O ended with its process"),
         Some("abort") => Err("the subject's process died, and the record of its I/O with it"),
         Some("nondeterministic") => Err("each run of this case has a different one"),
-        _ => (supervisor.draw(target, &failure.case))
-            .filter(|drawing| drawing.signature == failure.signature)
+        _ => (0..failure.trials())
+            .filter_map(|_| supervisor.draw(target, &failure.case))
+            .find(|drawing| drawing.symptom == failure.symptom)
             .ok_or("the failure did not come back when the case was run again to record its I/O"),
     }
 }

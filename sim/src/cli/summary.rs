@@ -9,7 +9,7 @@ use indicatif::HumanCount;
 use serde::{Serialize, Serializer};
 
 use crate::digest::Digest;
-use crate::{Failure, FaultKind, Outcome, Target};
+use crate::{Cause, Failure, FaultKind, Outcome, Target};
 
 #[derive(Default, Serialize)]
 pub(super) struct Summary {
@@ -42,6 +42,12 @@ pub(super) struct Found {
     pub(super) target: &'static str,
     seed: Option<u64>,
     pub(super) signature: String,
+    cause: Cause,
+    sites: Vec<String>,
+    explanation: Option<String>,
+    pub(super) known: bool,
+    flaky: bool,
+    symptom: String,
     steps: usize,
     case: String,
     /// None if no report was written.
@@ -120,11 +126,28 @@ impl Found {
             .chain(case.starts_with('-').then_some("--"))
             .chain([&*case]);
         let replay = shlex::try_join(words).expect("an argument holds no NUL");
-        let Failure { signature, message, expected, actual, notes, .. } = failure;
+        let (cause, flaky) = (failure.cause.unwrap_or(Cause::Other), failure.flaky.is_some());
+        let Failure {
+            signature,
+            sites,
+            explanation,
+            symptom,
+            message,
+            expected,
+            actual,
+            notes,
+            ..
+        } = failure;
         Self {
             target: target.name(),
             seed,
             signature,
+            cause,
+            sites,
+            explanation,
+            known: false,
+            flaky,
+            symptom,
             steps,
             case,
             report: None,
@@ -135,6 +158,10 @@ impl Found {
             replay,
             shown,
         }
+    }
+
+    pub(super) fn into_known(self) -> Self {
+        Self { known: true, ..self }
     }
 }
 
@@ -186,6 +213,10 @@ impl fmt::Display for Totals {
 impl fmt::Display for Found {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let seed = self.seed.map(|seed| format!(" seed {seed}")).unwrap_or_default();
+        if self.known {
+            let Self { target, signature, replay, .. } = self;
+            return write!(f, "KNOWN in {target}{seed}: {signature}\n  replay: {replay}");
+        }
         write!(f, "FOUND in {}{seed}: {}\n  replay: {}", self.target, self.shown, self.replay)?;
         self.report.iter().try_for_each(|path| write!(f, "\n  report: {path}"))
     }
@@ -196,9 +227,11 @@ impl fmt::Display for Summary {
         self.targets.iter().try_for_each(|totals| write!(f, "{totals}"))?;
         self.failures.iter().try_for_each(|found| writeln!(f, "\n{found}\n"))?;
         let prefix = if self.interrupted { "Interrupted. " } else { "" };
-        match self.failures.len() {
-            0 => writeln!(f, "{prefix}Nothing found."),
-            findings => writeln!(f, "{prefix}{}.", count(findings as u64, "finding")),
+        let findings = count(self.failures.len() as u64, "finding");
+        match self.failures.iter().filter(|found| found.known).count() {
+            _ if self.failures.is_empty() => writeln!(f, "{prefix}Nothing found."),
+            0 => writeln!(f, "{prefix}{findings}."),
+            known => writeln!(f, "{prefix}{findings}, {known} known."),
         }
     }
 }

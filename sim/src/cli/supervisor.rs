@@ -4,19 +4,19 @@
 use std::collections::VecDeque;
 use std::io::{self, BufRead, BufReader, PipeReader, Read, Write};
 use std::process::{Child, ChildStdin, Command, Stdio};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
+use super::Refusal;
 use super::protocol::{Job, REPLY_MARK, Reply, Request};
-use super::{Refusal, interrupt};
+use crate::cause::Trace;
 use crate::report::Drawing;
-use crate::shrink::Verdict;
 use crate::{Failure, Outcome, Target};
 
-const MAX_SHRINK_TIME: Duration = Duration::from_secs(60);
-/// While shrinking, a hang is called this many times sooner. The result is then confirmed at full
-/// length.
-const SHRINK_IMPATIENCE: u32 = 20;
+/// In a hurry, a hang is called this many times sooner.
+const IMPATIENCE: u32 = 20;
 const MIN_HANG_TIME: Duration = Duration::from_millis(100);
+/// A recorded run also reads the program's debug information, which is no call to the subject.
+const MIN_RECORDING_TIME: Duration = Duration::from_secs(10);
 const MAX_LINE_BYTES: u64 = 64 << 20;
 const KEPT_OUTPUT_LINES: usize = 8;
 
@@ -108,52 +108,43 @@ impl Supervisor {
         self.run(target, Job::Case(text.to_owned()), self.hang_after, || text.to_owned())
     }
 
-    /// The I/O of a case, if it fails and leaves its worker alive.
-    pub(super) fn draw(&mut self, target: &Target, text: &str) -> Option<Drawing> {
-        let mut process = self.process.take().map_or_else(Process::spawn, Ok).ok()?;
-        let (target, job) = (target.name().to_owned(), Job::Draw(text.to_owned()));
-        let line = serde_json::to_string(&Request { target, job, hang_after: self.hang_after });
-        process.requests.write_all((line.ok()? + "\n").as_bytes()).ok()?;
-        let Reply::Drawn(drawing) = process.receive()? else { return None };
-        self.process = Some(process);
-        drawing
-    }
-
-    /// The smallest case that a fresh process confirms. A failure that does not come back is
-    /// returned, saying so.
-    pub(super) fn shrink(
+    /// As [`Self::run_case`], but a hang that this reports is still to be confirmed.
+    pub(super) fn run_in_a_hurry(
         &mut self,
         target: &Target,
-        mut failure: Failure,
-    ) -> Result<Failure, Refusal> {
-        let (started, limit) =
-            (Instant::now(), (self.hang_after / SHRINK_IMPATIENCE).max(MIN_HANG_TIME));
-        let shrunk = target.shrink_with(&failure, &mut |text| {
-            if interrupt::requested() || started.elapsed() > MAX_SHRINK_TIME {
-                return Verdict::Stop;
-            }
-            let outcome = self.run(target, Job::Case(text.to_owned()), limit, || text.to_owned());
-            outcome
-                .ok()
-                .and_then(|outcome| outcome.failure)
-                .map_or(Verdict::Passed, Verdict::Failed)
-        });
-        if interrupt::requested() {
-            return Ok(shrunk);
-        }
-        for case in [&shrunk.case, &failure.case] {
-            self.process = None;
-            if let Some(confirmed) = self
-                .run_case(target, case)?
-                .failure
-                .filter(|again| again.signature == failure.signature)
-            {
-                return Ok(confirmed);
-            }
-        }
-        failure.message +=
-            "\nthis did not happen again in a new process, so the subject may not be deterministic";
-        Ok(failure)
+        text: &str,
+    ) -> Result<Outcome, Refusal> {
+        let limit = (self.hang_after / IMPATIENCE).max(MIN_HANG_TIME);
+        self.run(target, Job::Case(text.to_owned()), limit, || text.to_owned())
+    }
+
+    /// The next job gets a new process, with none of the statics that earlier ones left.
+    pub(super) fn retire(&mut self) {
+        self.process = None;
+    }
+
+    /// The I/O of a case, if it fails and leaves its worker alive.
+    pub(super) fn draw(&mut self, target: &Target, text: &str) -> Option<Drawing> {
+        let drawn = self.record(target, Job::Draw(text.to_owned()))?;
+        self.retire();
+        if let Reply::Drawn(drawing) = drawn { drawing } else { None }
+    }
+
+    /// The calls of a case, if it leaves its worker alive.
+    pub(super) fn trace(&mut self, target: &Target, text: &str) -> Option<Trace> {
+        let traced = self.record(target, Job::Trace(text.to_owned()))?;
+        if let Reply::Traced(trace) = traced { trace.map(|trace| *trace) } else { None }
+    }
+
+    fn record(&mut self, target: &Target, job: Job) -> Option<Reply> {
+        let mut process = self.process.take().map_or_else(Process::spawn, Ok).ok()?;
+        let (target, hang_after) =
+            (target.name().to_owned(), self.hang_after.max(MIN_RECORDING_TIME));
+        let line = serde_json::to_string(&Request { target, job, hang_after });
+        process.requests.write_all((line.ok()? + "\n").as_bytes()).ok()?;
+        let reply = process.receive().filter(|reply| !matches!(reply, Reply::Stuck { .. }))?;
+        self.process = Some(process);
+        Some(reply)
     }
 
     fn run(
@@ -173,7 +164,9 @@ impl Supervisor {
             match process.requests.write_all(line.as_bytes()).ok().and_then(|()| process.receive())
             {
                 Some(Reply::Done(outcome)) => {
-                    self.process = Some(process);
+                    // A panic may have poisoned a static, which would fail every later job.
+                    let has_panicked = outcome.failure.as_ref().is_some_and(Failure::is_panic);
+                    self.process = (!has_panicked).then_some(process);
                     return Ok(*outcome);
                 }
                 Some(Reply::Refused(cause)) => {
@@ -181,7 +174,7 @@ impl Supervisor {
                     return Err(Refusal::about(target.name(), cause));
                 }
                 Some(Reply::Stuck { signature, message }) => (signature, message),
-                Some(Reply::Ready | Reply::Drawn(_)) | None => process.death(),
+                Some(Reply::Ready | Reply::Drawn(_) | Reply::Traced(_)) | None => process.death(),
             };
         Ok(Outcome {
             failure: Some(Failure::new(signature, message, case())),

@@ -29,6 +29,7 @@ fn run(targets: &[Target], request: &Request) -> Result<Reply, String> {
         .ok_or("the worker lacks this target")?;
     let outcome = match &request.job {
         Job::Draw(text) => return Ok(Reply::Drawn(target.draw(text))),
+        Job::Trace(text) => return Ok(Reply::Traced(target.trace(text).map(Box::new))),
         Job::Case(text) => target.run_case(text).map_err(|error| error.to_string())?,
         Job::Seed { seed, faults } => {
             let faults = faults.parse().map_err(|error: crate::UnknownFault| error.to_string())?;

@@ -61,6 +61,26 @@ impl<'a> Sampler<'a> {
         lost
     }
 
+    /// `lost` itself if a power loss under these faults can leave that, and otherwise what is most
+    /// like it. A loss comes to that when the write that it names has moved.
+    pub(crate) fn nearest(&self, lost: &Lost) -> Lost {
+        let change = lost.change;
+        let Some(edit) = (change < self.changes()).then(|| self.edit(change)).flatten() else {
+            return lost.clone();
+        };
+        let may = |kind| self.faults.contains(kind);
+        match &lost.part {
+            Part::Bytes(range) if self.medium.tears(lost) && !may(FaultKind::TornSector) => {
+                Lost { change, part: Part::Bytes(whole_sectors(range)) }
+            }
+            Part::Noise(_) if lost.garbles_sector() && may(FaultKind::GarbageSector) => {
+                lost.clone()
+            }
+            Part::Noise(_) => self.stale_growth(change, edit).unwrap_or(whole(change)),
+            _ => lost.clone(),
+        }
+    }
+
     fn shape(&self, dice: &mut Dice) -> Vec<Lost> {
         let all = 0..self.changes();
         let chosen = dice.index(self.changes());
@@ -155,9 +175,13 @@ impl<'a> Sampler<'a> {
         Some(Lost { change, part: Part::Noise(random_sector(edit, dice)) })
     }
 
-    /// The file grew, but its new sectors still hold what the device had there.
     fn garbage_growth(&self, dice: &mut Dice) -> Option<Lost> {
         let (change, edit) = self.random_edit(dice, |edit| edit.new_len > edit.old_len)?;
+        self.stale_growth(change, edit)
+    }
+
+    /// The file grew, but its new sectors still hold what the device had there.
+    fn stale_growth(&self, change: usize, edit: &Edit) -> Option<Lost> {
         // After a truncation that may itself be lost, growth can cover bytes that are still
         // durable.
         let start = edit.old_len.max(self.medium.durable.len(edit.file));

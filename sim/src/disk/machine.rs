@@ -219,7 +219,7 @@ impl Machine {
                 && let Some((file, note)) = super::rot::apply(rot, &mut self.medium)
             {
                 if let Some(recorder) = &mut self.recorder {
-                    recorder.mark(Op::Rot(note.clone()));
+                    recorder.rot(file, note.clone());
                 }
                 self.injector.fired.push((FaultKind::BitRot, note));
                 self.spoiled.push(file);

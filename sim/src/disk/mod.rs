@@ -13,6 +13,7 @@ mod machine;
 mod names;
 pub(crate) mod record;
 mod rot;
+mod stack;
 #[cfg(test)]
 mod tests;
 
@@ -26,6 +27,7 @@ pub use file::File;
 pub(crate) use inject::Trouble;
 pub(crate) use machine::CrashPoint;
 use machine::Machine;
+pub(crate) use stack::Site;
 
 use crate::threads::{Point, reach};
 

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
+use super::stack::{Site, StackId, Stacks};
 use crate::crash::{Entry, Harm, Image, Inode, Lost, Medium, Node, Relink, Unsynced};
 use crate::fault::Call;
 
@@ -52,6 +53,7 @@ pub(crate) struct Record {
     pub(crate) file: Option<Inode>,
     pub(crate) call: Option<Call>,
     pub(crate) answer: Answer,
+    stack: Option<StackId>,
     /// None if it changed nothing.
     pub(crate) fate: Option<Fate>,
     /// The record that decided its fate.
@@ -79,6 +81,9 @@ pub(crate) struct Recorder {
     pub(crate) records: Vec<Record>,
     pub(crate) losses: Vec<PowerLoss>,
     pub(crate) names: BTreeMap<Inode, Name>,
+    /// The file that has rotted, and the first read of it since, which is in no other record.
+    pub(crate) rotted: Option<(Inode, Option<Record>)>,
+    pub(crate) stacks: Stacks,
     unsynced: Unsynced,
     step: usize,
     recovering: bool,
@@ -93,6 +98,16 @@ impl Recorder {
     /// Notes something that strikes the whole disk.
     pub(crate) fn mark(&mut self, op: Op) {
         self.push(op, None, None, Answer::Done);
+    }
+
+    pub(crate) fn rot(&mut self, file: Inode, note: String) {
+        self.rotted = Some((file, None));
+        self.mark(Op::Rot(note));
+    }
+
+    /// Where in the subject a record's call was made, once the stacks are resolved.
+    pub(crate) fn site(&self, record: &Record) -> Option<&Site> {
+        self.stacks.site(record.stack?)
     }
 
     /// Notes a call that has just been made, and has left `medium`.
@@ -113,7 +128,13 @@ impl Recorder {
         }
         let changed = self.unsynced.add(medium, id);
         match &op {
-            Op::Read(_) if answer == Answer::Done => return,
+            Op::Read(_) if answer == Answer::Done => {
+                if matches!(self.rotted, Some((rotted, None)) if rotted == file) {
+                    self.rotted =
+                        Some((file, Some(self.record(op, Some(file), Some(call), answer))));
+                }
+                return;
+            }
             Op::Relink(relink) if changed => self.name(relink),
             Op::Sync => {
                 let fate = if answer == Answer::Done { Fate::Synced } else { Fate::Dropped };
@@ -164,9 +185,21 @@ impl Recorder {
     }
 
     fn push(&mut self, op: Op, file: Option<Inode>, call: Option<Call>, answer: Answer) {
+        let record = self.record(op, file, call, answer);
+        self.records.push(record);
+    }
+
+    fn record(
+        &mut self,
+        op: Op,
+        file: Option<Inode>,
+        call: Option<Call>,
+        answer: Answer,
+    ) -> Record {
         let Self { step, recovering, .. } = *self;
         let (thread, fate, until) = (crate::threads::current(), None, None);
-        self.records.push(Record { step, recovering, thread, op, file, call, answer, fate, until });
+        let stack = call.map(|_| self.stacks.capture());
+        Record { step, recovering, thread, op, file, call, answer, stack, fate, until }
     }
 }
 

@@ -9,6 +9,8 @@ use super::rows::{ROW_OVERHEAD_BYTES, Rows, show};
 use super::subject::Subject;
 use super::{Engine, Reader, Scan, Table, probe};
 use crate::case::Size;
+use crate::run::beat;
+use crate::workload::WrongRow;
 use crate::{Context, Error, Result};
 
 /// Stops a scan that goes round in circles before it fills the memory.
@@ -72,8 +74,15 @@ impl<E: Engine> Subject<E> {
             let describe = |value: Option<&[u8]>, other| {
                 value.map_or("no row".to_owned(), |value| show(value, other))
             };
+            let how = match (expected, actual) {
+                (_, None) => WrongRow::Missing,
+                (None, _) => WrongRow::Extra,
+                _ => WrongRow::Changed,
+            };
             let (expected, actual) = (describe(expected, actual), describe(actual, expected));
-            return Err(Error::mismatch(differs("get", reader), expected, actual));
+            return Err(
+                Error::mismatch(differs("get", reader), expected, actual).with_wrong_row(how)
+            );
         }
         context.answer(actual.unwrap_or(b"no row"));
         Ok(())
@@ -154,6 +163,7 @@ impl<E: Engine> Subject<E> {
     pub(super) fn contents(&mut self) -> Result<Contents> {
         let (mut tables, mut rows) = (Vec::new(), Rows::with_capacity(LAST_SIZE.get()));
         for &table in &self.tables {
+            beat();
             let exists = self.capabilities.tables.is_none() || self.engine.has_table(table)?;
             tables.push((table, exists));
             if exists {

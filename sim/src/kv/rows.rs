@@ -1,5 +1,6 @@
 //! Rows as an engine returned them, and their first difference from the model's.
 
+use crate::workload::WrongRow;
 use crate::{Blob, Error, Result};
 
 /// What a row costs in the model and the engine, beside its bytes.
@@ -43,26 +44,33 @@ impl Rows {
         what: &str,
         mut expected: impl Iterator<Item = Row<'a>>,
     ) -> Result<()> {
+        let mut actual = self.iter();
+        loop {
+            let (wanted, found) = (expected.next(), actual.next());
+            let how = match (wanted, found) {
+                (None, None) => return Ok(()),
+                _ if wanted == found => continue,
+                (Some(wanted), Some(found)) if is_same_key(wanted, found) => WrongRow::Changed,
+                (_, Some(found)) if !expected.any(|row| is_same_key(row, found)) => WrongRow::Extra,
+                _ => WrongRow::Missing,
+            };
+            let error = Error::mismatch(what, show_row(wanted, found), show_row(found, wanted));
+            return Err(error.with_wrong_row(how));
+        }
+    }
+
+    fn iter(&self) -> impl Iterator<Item = Row<'_>> {
         let mut rest = &self.bytes[..];
-        let mut actual = self.shapes.iter().map(|&(table, key_len, value_len)| {
+        self.shapes.iter().map(move |&(table, key_len, value_len)| {
             let row;
             (row, rest) = rest.split_at(key_len + value_len);
             (table, &row[..key_len], &row[key_len..])
-        });
-        loop {
-            match (expected.next(), actual.next()) {
-                (None, None) => return Ok(()),
-                (expected, actual) if expected == actual => {}
-                (expected, actual) => {
-                    return Err(Error::mismatch(
-                        what,
-                        show_row(expected, actual),
-                        show_row(actual, expected),
-                    ));
-                }
-            }
-        }
+        })
     }
+}
+
+fn is_same_key(a: Row<'_>, b: Row<'_>) -> bool {
+    (a.0, a.1) == (b.0, b.1)
 }
 
 fn show_row(row: Option<Row<'_>>, other: Option<Row<'_>>) -> String {

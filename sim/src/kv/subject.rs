@@ -8,6 +8,7 @@ use super::savepoints::Held;
 use super::space::Footprint;
 use super::step::TableChange;
 use super::{Capabilities, Engine, Reader, Table, TableChanges, probe};
+use crate::run::beat;
 use crate::{Context, Durability, Environment, ErrorKind, Probes, Result};
 
 pub(crate) struct Subject<E> {
@@ -49,6 +50,7 @@ impl<E: Engine> Subject<E> {
             }
             self.footprint.written();
             self.engine.begin()?;
+            beat();
         }
         Ok((&mut self.engine, self.transaction.get_or_insert_with(|| context.model().clone())))
     }

@@ -7,6 +7,7 @@ use shakedown_model::Tables;
 
 use super::engine::{TABLE_COUNTS, TABLES_SETTING};
 use super::giant::Script;
+use super::keys::Keys;
 use super::reads::Contents;
 use super::rows::ROW_OVERHEAD_BYTES;
 use super::step::Step;
@@ -16,6 +17,9 @@ use crate::case::{Action, Giants, Size};
 use crate::{
     Blob, Context, Durability, Environment, Options, Profile, Result, SyntaxError, Words, Workload,
 };
+
+/// More than the usual page or block.
+const HEAVY_VALUE_BYTES: u32 = 5000;
 
 pub(crate) struct KeyValue<E> {
     tables: Vec<Table>,
@@ -145,6 +149,15 @@ impl<E: Engine> Workload for KeyValue<E> {
 
     fn simpler_steps(&self, step: &Step) -> Vec<Step> {
         step.simpler()
+    }
+
+    fn heavier_step(&self, step: &Step) -> Option<Step> {
+        let Step::Write { table, keys: keys @ Keys::One(_), value: Some(value) } = step else {
+            return None;
+        };
+        let heavy = Blob::fill(HEAVY_VALUE_BYTES, 1);
+        let suits = value.len() < heavy.len() && !self.capabilities.refuses_value(&heavy.to_vec());
+        suits.then(|| Step::Write { table: *table, keys: keys.clone(), value: Some(heavy) })
     }
 
     fn does_io(&self, step: &Step) -> bool {

@@ -23,7 +23,7 @@ use crate::disk::record::{Op, Recorder};
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Drawing {
     /// Of the failure that the run ended in.
-    pub(crate) signature: String,
+    pub(crate) symptom: String,
     markup: String,
 }
 
@@ -31,7 +31,7 @@ pub(crate) fn draw(mut recorder: Recorder, failure: &Failure) -> Drawing {
     recorder.mark(Op::Failure);
     let markup =
         html! { (timeline::section(&recorder, &failure.case)) (sectors::sections(&recorder)) };
-    Drawing { signature: failure.signature.clone(), markup: markup.into_string() }
+    Drawing { symptom: failure.symptom.clone(), markup: markup.into_string() }
 }
 
 #[cfg(test)]

@@ -49,6 +49,8 @@ impl Page<'_> {
                     " · " (count(failure.steps(), "step"))
                 }
                 h1 { (signature) }
+                @if let Some(explanation) = &failure.explanation { p #cause { (clip(explanation, MAX_MESSAGE_CHARS)) } }
+                @if let Some(replays) = failure.flaky { p #flaky { (replays) } }
                 div.halves {
                     (steps(&failure.case))
                     div {

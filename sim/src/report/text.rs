@@ -80,6 +80,13 @@ impl Recorder {
         }
     }
 
+    /// The place in the subject that made a record's call, if that is known.
+    pub(super) fn source(&self, record: &Record) -> String {
+        self.site(record)
+            .map(|site| clip_start(&site.to_string(), MAX_PATH_CHARS))
+            .unwrap_or_default()
+    }
+
     /// What a record's call asked for, or what struck.
     pub(super) fn describe(&self, record: &Record) -> String {
         let file = record.file.map(|file| self.label(file)).unwrap_or_default();

@@ -39,7 +39,7 @@ pub(super) fn section(recorder: &Recorder, case: &str) -> Markup {
                 summary { "The calls as a list" }
                 @if skipped > 0 { p.aside { "Not shown: " (count(skipped, "earlier call")) "." } }
                 table { @for record in &records[skipped..] {
-                    tr { td.aside { (record.when()) } td.code { (recorder.describe(record)) } td { (record.result()) } }
+                    tr { td.aside { (record.when()) } td.code { (recorder.describe(record)) } td { (record.result()) } td.code { (recorder.source(record)) } }
                 } }
             }
         }
@@ -170,7 +170,7 @@ impl<'a> Chart<'a> {
             title {
                 (record.when()) ": " (self.recorder.describe(record))
                 @if records.len() > 1 { ", and " (records.len() - 1) " more" }
-                "\n" (record.result())
+                "\n" (record.result()) "\n" (self.recorder.source(record))
             }
             @match record.op {
                 _ if record.file.is_none() => (self.strike(column.records.start, x, &caption)),

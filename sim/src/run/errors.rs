@@ -25,7 +25,7 @@ pub(super) fn variant<W: Workload>(
     census: &[Census],
     u: &mut Unstructured<'_>,
 ) -> Result<Case<W::Step>> {
-    let has_silent = case.entries.iter().flat_map(|entry| &entry.faults).any(Fault::is_silent);
+    let has_silent = case.faults().any(Fault::is_silent);
     let faults = if has_silent { case.faults.without(Faults::SILENT) } else { case.faults };
     let (error, struck) = draw_error(u, faults, |u, class| aim(census, class, u))?;
     let mut entries = case.entries[..=struck.entry].to_vec();

@@ -1,10 +1,12 @@
 //! What stops a run, and the signature that stays the same when one bug is met by different seeds.
 
 use crate::fault::Fault;
-use crate::workload::Chain;
+use crate::workload::{Chain, WrongRow};
 use crate::{Error, ErrorKind};
 
 const MAX_SIGNATURE_CHARS: usize = 160;
+/// How the signature starts when a subject holds no state that it may.
+pub(crate) const WRONG_CONTENTS: &str = "wrong contents";
 
 pub(super) enum Halt {
     Found(Box<Finding>),
@@ -34,6 +36,7 @@ pub(super) struct Finding {
     pub(super) message: String,
     pub(super) difference: Option<(String, String)>,
     pub(super) chain: Option<Box<Chain>>,
+    pub(super) wrong_row: Option<WrongRow>,
     /// The explored crashes and rot that led here, which the case does not list yet.
     pub(super) crashes: Vec<Fault>,
     /// The lines of the steps that were run after those.
@@ -49,6 +52,7 @@ impl Finding {
             message,
             difference: None,
             chain: None,
+            wrong_row: None,
             crashes: Vec::new(),
             sequel: String::new(),
             notes: Vec::new(),
@@ -65,7 +69,8 @@ impl Finding {
                 format!("{activity} failed: {error}"),
             ),
         };
-        Box::new(Self { difference: error.difference, chain: error.chain, ..finding }).into()
+        let Error { difference, chain, wrong_row, .. } = error;
+        Box::new(Self { difference, chain, wrong_row, ..finding }).into()
     }
 
     /// Contents that match no state the subject may be in. `nearest` is the difference from one of
@@ -81,7 +86,8 @@ impl Finding {
         Box::new(Self {
             difference: nearest.difference,
             chain: nearest.chain,
-            ..Self::new(format!("wrong contents {when}"), message)
+            wrong_row: nearest.wrong_row,
+            ..Self::new(format!("{WRONG_CONTENTS} {when}"), message)
         })
         .into()
     }
@@ -89,7 +95,7 @@ impl Finding {
 
 /// The first line of `message`, with `N` for each number and `_` for whatever is in quotes or
 /// square brackets.
-pub(super) fn without_values(message: &str) -> String {
+pub(crate) fn without_values(message: &str) -> String {
     let mut rest = message.lines().next().unwrap_or_default();
     let mut plain = String::new();
     while let Some(first) = rest.chars().next() {

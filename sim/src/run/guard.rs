@@ -1,5 +1,6 @@
 //! Calls into a subject, which may panic or never return.
 
+use std::any::Any;
 use std::cell::{Cell, RefCell};
 use std::panic::{self, AssertUnwindSafe};
 use std::path::Path;
@@ -8,11 +9,22 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::finding::{Finding, without_values};
 
+/// A subject may catch any number of panics, and the one that escapes is among the last few.
+const REMEMBERED_PANICS: usize = 16;
+const NO_MESSAGE: &str = "no message";
+
 static CALLS: AtomicU64 = AtomicU64::new(0);
 
 thread_local! {
-    static GUARDED: Cell<bool> = const { Cell::new(false) };
-    static CAUGHT: RefCell<Option<Finding>> = const { RefCell::new(None) };
+    /// An address in the frame of the guard that this thread is under.
+    static FLOOR: Cell<Option<usize>> = const { Cell::new(None) };
+    /// The panics under that guard, oldest first, each with its text.
+    static PANICS: RefCell<Vec<(String, Finding)>> = const { RefCell::new(Vec::new()) };
+}
+
+/// The frames of the call into the subject lie below this address.
+pub(crate) fn stack_floor() -> Option<usize> {
+    FLOOR.get()
 }
 
 /// Changes whenever a call into a subject starts, so it stands still during a hang.
@@ -30,13 +42,24 @@ pub(super) fn guard<T>(call: impl FnOnce() -> T) -> Result<T, Box<Finding>> {
     static HOOK: Once = Once::new();
     HOOK.call_once(install_hook);
     beat();
-    GUARDED.set(true);
+    let floor = 0_u8;
+    FLOOR.set(Some(std::ptr::from_ref(&floor).addr()));
     let result = panic::catch_unwind(AssertUnwindSafe(call));
-    GUARDED.set(false);
-    let caught = CAUGHT.take();
-    result.map_err(|_| {
-        Box::new(caught.unwrap_or_else(|| Finding::new("panic", "the subject panicked")))
-    })
+    FLOOR.set(None);
+    let panics = PANICS.take();
+    result.map_err(|payload| Box::new(escaped(panics, &*payload)))
+}
+
+/// The panic that threw `payload`, and not one that the subject caught before it or while unwinding.
+fn escaped(panics: Vec<(String, Finding)>, payload: &(dyn Any + Send)) -> Finding {
+    let thrown = (payload.downcast_ref::<&str>().copied())
+        .or_else(|| payload.downcast_ref::<String>().map(String::as_str))
+        .unwrap_or(NO_MESSAGE);
+    let unseen = || {
+        let signature = format!("panic: {}", without_values(thrown));
+        Finding::new(signature, format!("the subject panicked: {thrown}"))
+    };
+    panics.into_iter().rfind(|(text, _)| text == thrown).map_or_else(unseen, |(_, found)| found)
 }
 
 /// A panic on one of a subject's threads, on its way to the runner's.
@@ -50,8 +73,8 @@ impl Panic {
     /// Goes on as if this thread had panicked there.
     pub(crate) fn resume(self) -> ! {
         let message = self.0.message.clone();
-        assert!(GUARDED.get(), "a scheduled thread {message}");
-        CAUGHT.set(Some(*self.0));
+        assert!(FLOOR.get().is_some(), "a scheduled thread {message}");
+        PANICS.with_borrow_mut(|panics| panics.push((message.clone(), *self.0)));
         panic::resume_unwind(Box::new(message))
     }
 }
@@ -59,22 +82,22 @@ impl Panic {
 fn install_hook() {
     let previous = panic::take_hook();
     panic::set_hook(Box::new(move |info| {
-        if !GUARDED.get() {
+        if FLOOR.get().is_none() {
             return previous(info);
         }
-        let text = info.payload_as_str().unwrap_or("no message");
+        let text = info.payload_as_str().unwrap_or(NO_MESSAGE);
         let (path, line) =
             info.location().map_or(("", 0), |location| (location.file(), location.line()));
         let file = Path::new(path).file_name().unwrap_or_default().to_string_lossy();
-        CAUGHT.with_borrow_mut(|caught| match caught {
-            // A second panic usually ends the process, and what it printed is then all that is
-            // known.
-            Some(first) => eprintln!("{}\nthen panicked at {path}:{line}: {text}", first.message),
-            None => {
-                let signature = format!("panic: {file}: {}", without_values(text));
-                *caught =
-                    Some(Finding::new(signature, format!("panicked at {path}:{line}: {text}")));
+        let signature = format!("panic: {file}: {}", without_values(text));
+        let finding = Finding::new(signature, format!("panicked at {path}:{line}: {text}"));
+        PANICS.with_borrow_mut(|panics| {
+            // A panic while unwinding ends the process, and what it printed is then all that is known.
+            if let Some((_, earlier)) = panics.last().filter(|(earlier, _)| earlier != text) {
+                eprintln!("{}\nthen {}", earlier.message, finding.message);
             }
+            panics.drain(..panics.len().saturating_sub(REMEMBERED_PANICS));
+            panics.push((text.to_owned(), finding));
         });
     }));
 }

@@ -20,12 +20,14 @@ pub(super) struct Incidents<'a> {
     log: Vec<(usize, Incident)>,
     /// The steps with a fault that found no call to strike, or no change to lose.
     idle_steps: Vec<usize>,
+    /// For each power loss, from 0, that the faults do not allow: the nearest one that they do.
+    pub(super) nearest_allowed: Vec<(usize, Vec<Lost>)>,
 }
 
 impl<'a> Incidents<'a> {
     pub(super) fn new(probes: &'a Probes) -> Self {
-        let (log, idle_steps) = Default::default();
-        Self { probes, step: 0, crashed_since_commit: false, log, idle_steps }
+        let (log, idle_steps, nearest_allowed) = Default::default();
+        Self { probes, step: 0, crashed_since_commit: false, log, idle_steps, nearest_allowed }
     }
 
     /// An empty log for a side timeline that starts here.
@@ -57,6 +59,11 @@ impl<'a> Incidents<'a> {
         self.probes.add(FaultKind::GarbageSector.name(), garbled.into());
         self.crashed_since_commit = true;
         self.log.push((self.step, Incident::PowerLoss(medium, lost)));
+    }
+
+    /// The power loss that comes next is not one that the faults allow, and `nearest` is.
+    pub(super) fn forbidden(&mut self, nearest: Vec<Lost>) {
+        self.nearest_allowed.push((self.losses().count(), nearest));
     }
 
     pub(super) fn committed(&mut self) {

@@ -14,7 +14,8 @@ mod sequel;
 mod session;
 
 pub(crate) use account::{Account, Census, aim};
-pub(crate) use guard::{Panic, beat, catch, heartbeat};
+pub(crate) use finding::{WRONG_CONTENTS, without_values};
+pub(crate) use guard::{Panic, beat, catch, heartbeat, stack_floor};
 
 use arbitrary::Unstructured;
 
@@ -26,7 +27,7 @@ use crate::case::{Action, Case, Errors};
 use crate::dice::Dice;
 use crate::digest::Digest;
 use crate::disk::record::Recorder;
-use crate::fault::{Fault, Loss};
+use crate::fault::Loss;
 use crate::{Failure, Outcome, Probes, Profile, Workload};
 
 /// What stays the same throughout a run.
@@ -55,7 +56,9 @@ pub(crate) fn run_with_account<W: Workload>(
     let (mut outcome, account) = run_once::<W>(case, profile, &probes, &mut None);
     if case.repeat && outcome.failure.is_none() {
         let (again, _) = run_once::<W>(case, profile, &Probes::default(), &mut None);
-        if again.digest != outcome.digest || again.failure.is_some() {
+        if again.failure.is_some() {
+            outcome.failure = again.failure;
+        } else if again.digest != outcome.digest {
             let message = "two runs of one case gave different answers or writes\n\
                 look for a clock, OS randomness, hash-map order or threads, \
                 or declare Profile::nondeterministic";
@@ -80,11 +83,13 @@ pub(crate) fn run_with_account<W: Workload>(
     (outcome, account)
 }
 
-/// Runs a case once, and records its I/O. Explored crash states are not recorded.
+/// Runs a case once, and records its I/O with the source of each call. Explored crash states are not recorded.
 pub(crate) fn record<W: Workload>(case: &Case<W::Step>, profile: &Profile) -> (Outcome, Recorder) {
     let mut recorder = Some(Box::default());
     let (outcome, _) = run_once::<W>(case, profile, &Probes::default(), &mut recorder);
-    (outcome, *recorder.unwrap_or_default())
+    let mut recorder = *recorder.unwrap_or_default();
+    recorder.stacks.resolve();
+    (outcome, recorder)
 }
 
 impl Outcome {
@@ -169,17 +174,17 @@ fn pin<W: Workload>(finding: Finding, at: Position, process: &Process<'_, W>) ->
     if let Some(last) = case.entries.last_mut() {
         last.faults.truncate(at.faults);
     }
-    let faults = case.entries.iter_mut().flat_map(|entry| &mut entry.faults);
-    let losses =
-        faults.filter_map(
-            |fault| if let Fault::Crash { loss, .. } = fault { loss.as_mut() } else { None },
-        );
-    losses
-        .zip(process.incidents.losses())
-        .for_each(|(loss, lost)| *loss = Loss::Listed(lost.to_vec()));
+    for (loss, lost) in case.losses_mut().zip(process.incidents.losses()) {
+        *loss = Loss::Listed(lost.to_vec());
+    }
     if let Some(last) = case.entries.last_mut() {
         last.faults.extend(finding.crashes);
     }
+    let text = format!("{case}{}", finding.sequel);
+    for (nth, nearest) in &process.incidents.nearest_allowed {
+        case.losses_mut().nth(*nth).into_iter().for_each(|it| *it = Loss::Listed(nearest.clone()));
+    }
+    let is_forbidden = !process.incidents.nearest_allowed.is_empty();
     let notes = process.incidents.notes().chain(finding.notes).collect();
     let (expected, actual) = finding.difference.unzip();
     Failure {
@@ -187,6 +192,8 @@ fn pin<W: Workload>(finding: Finding, at: Position, process: &Process<'_, W>) ->
         actual,
         notes,
         chain: finding.chain,
-        ..Failure::new(finding.signature, finding.message, format!("{case}{}", finding.sequel))
+        wrong_row: finding.wrong_row,
+        nearest_allowed: is_forbidden.then(|| format!("{case}{}", finding.sequel)),
+        ..Failure::new(finding.signature, finding.message, text)
     }
 }

@@ -173,16 +173,18 @@ impl<'a, W: Workload> Session<'a, W> {
     /// A kill, or with a `loss` a power loss.
     fn crash(&mut self, medium: Medium, loss: Option<&Loss>) {
         let process = &mut self.process;
+        let sampler = Sampler::new(&medium, process.plan.case.faults);
         let lost = match loss {
             Some(Loss::All) => medium.everything(),
-            Some(Loss::Random(seed)) => {
-                Sampler::new(&medium, process.plan.case.faults).sample(&mut Dice::new(*seed))
-            }
+            Some(Loss::Random(seed)) => sampler.sample(&mut Dice::new(*seed)),
             Some(Loss::Listed(lost)) => lost.clone(),
             None => return self.kill(medium),
         };
         if lost.last().is_some_and(|lost| lost.change >= medium.unsynced_changes()) {
             process.incidents.idled();
+        }
+        if lost.iter().any(|lost| sampler.nearest(lost) != *lost) {
+            process.incidents.forbidden(lost.iter().map(|lost| sampler.nearest(lost)).collect());
         }
         let survivor = Medium::new(medium.after_power_loss(&lost));
         process.disk.record(|recorder| recorder.lose_power(&medium, &lost, survivor.cache()));

@@ -1,7 +1,6 @@
-//! Makes a failing case as small as it can while the signature stays the same.
+//! Makes a failing case as small as it can while it fails in the same way.
 //!
-//! Candidates are run by an [`Oracle`], as text, so that they can run in another process and crash
-//! it.
+//! Candidates are run by a [`Lab`], as text, so that they can run in another process and crash it.
 
 mod passes;
 mod repeats;
@@ -9,9 +8,11 @@ mod repeats;
 use std::collections::HashSet;
 
 use crate::case::{Case, Explore};
+use crate::cause::Trace;
 use crate::digest::Digest;
 use crate::fault::Fault;
 use crate::{Failure, Profile, Workload};
+pub(crate) use passes::losses;
 
 const MAX_ROUNDS: usize = 12;
 const MAX_ATTEMPTS: usize = 6000;
@@ -21,38 +22,49 @@ const SEARCH_BUDGET_MIB: u64 = 256;
 /// What running a candidate showed.
 pub(crate) enum Verdict {
     Passed,
-    Failed(Failure),
+    Failed(Box<Failure>),
     /// There is no time for more.
     Stop,
 }
 
-pub(crate) type Oracle<'a> = dyn FnMut(&str) -> Verdict + 'a;
+/// Where cases are run.
+pub(crate) trait Lab {
+    fn run(&mut self, case: &str) -> Verdict;
 
-struct Shrinker<'a, W: Workload> {
+    /// The calls of a case, unless running it ends the process.
+    fn trace(&mut self, case: &str) -> Option<Trace>;
+}
+
+/// Whether the second failure will do in place of the first.
+pub(crate) type Likeness = fn(&Failure, &Failure) -> bool;
+
+/// An entry, and one of its faults or of the steps in its body.
+pub(crate) type Place = (usize, usize);
+
+/// A failing case, and the edits that keep it failing.
+pub(crate) struct Shrinker<'a, W: Workload> {
     profile: &'a Profile,
-    oracle: &'a mut Oracle<'a>,
-    best: Case<W::Step>,
-    failure: Failure,
+    pub(crate) lab: &'a mut dyn Lab,
+    pub(crate) is_alike: Likeness,
+    pub(crate) best: Case<W::Step>,
+    pub(crate) failure: Failure,
     /// The hashes of the candidates already run.
     tried: HashSet<u64>,
-    stopped: bool,
+    pub(crate) stopped: bool,
 }
 
 pub(crate) fn shrink<W: Workload>(
     failure: &Failure,
     profile: &Profile,
-    oracle: &mut Oracle<'_>,
+    lab: &mut dyn Lab,
+    is_alike: Likeness,
 ) -> Failure {
-    let Ok(best) = Case::parse::<W>(&failure.case, profile) else { return failure.clone() };
-    let (failure, tried) = (failure.clone(), HashSet::new());
-    let mut shrinker = Shrinker::<W> {
-        profile,
-        oracle: &mut |text| oracle(text),
-        best,
-        failure,
-        tried,
-        stopped: false,
+    let Some(mut shrinker) = Shrinker::<W>::new(failure, profile, lab, is_alike) else {
+        return failure.clone();
     };
+    if let Some(allowed) = &failure.nearest_allowed {
+        shrinker.run_text(allowed);
+    }
     for _ in 0..MAX_ROUNDS {
         let before = shrinker.failure.case.clone();
         shrinker.round();
@@ -63,8 +75,28 @@ pub(crate) fn shrink<W: Workload>(
     shrinker.failure
 }
 
-impl<W: Workload> Shrinker<'_, W> {
-    /// Runs the best case with one edit, and keeps the result if it fails in the same way.
+impl<'a, W: Workload> Shrinker<'a, W> {
+    pub(crate) fn new(
+        failure: &Failure,
+        profile: &'a Profile,
+        lab: &'a mut dyn Lab,
+        is_alike: Likeness,
+    ) -> Option<Self> {
+        let best = Case::parse::<W>(&failure.case, profile).ok()?;
+        let (failure, tried) = (failure.clone(), HashSet::new());
+        Some(Self { profile, lab, is_alike, best, failure, tried, stopped: false })
+    }
+
+    /// Whether the best case fails in the same way with an edit, which is then kept. Unlike
+    /// [`Self::attempt`], this answers truly for a case that has been seen before.
+    pub(crate) fn fails_with(&mut self, edit: impl FnOnce(&mut Case<W::Step>)) -> bool {
+        self.tried.clear();
+        self.candidate(edit).is_some_and(|candidate| {
+            candidate.to_string() == self.best.to_string() || self.run(&candidate)
+        })
+    }
+
+    /// Runs the best case with one edit, and keeps the result if it is new and fails in the same way.
     fn attempt(&mut self, edit: impl FnOnce(&mut Case<W::Step>)) -> bool {
         self.candidate(edit).is_some_and(|candidate| self.run(&candidate))
     }
@@ -108,25 +140,36 @@ impl<W: Workload> Shrinker<'_, W> {
     }
 
     fn run(&mut self, candidate: &Case<W::Step>) -> bool {
-        let text = candidate.to_string();
+        self.run_text(&candidate.to_string())
+    }
+
+    fn run_text(&mut self, text: &str) -> bool {
         if self.stopped || !self.tried.insert(Digest::default().bytes(text.as_bytes()).value()) {
             return false;
         }
         self.stopped = self.tried.len() >= MAX_ATTEMPTS;
-        match (self.oracle)(&text) {
-            Verdict::Failed(failure)
-                if failure.signature == self.failure.signature
-                    && failure.case != self.failure.case =>
-            {
-                let Ok(pinned) = Case::parse::<W>(&failure.case, self.profile) else {
-                    return false;
-                };
-                (self.best, self.failure) = (pinned, failure);
-                return true;
+        match self.lab.run(text) {
+            Verdict::Failed(failure) if (self.is_alike)(&self.failure, &failure) => {
+                self.keep(*failure)
             }
-            Verdict::Stop => self.stopped = true,
-            Verdict::Passed | Verdict::Failed(_) => {}
+            Verdict::Passed | Verdict::Failed(_) => false,
+            Verdict::Stop => {
+                self.stopped = true;
+                false
+            }
         }
-        false
+    }
+
+    /// No edit brings in a state that the faults do not allow. One that a person wrote may stay.
+    fn keep(&mut self, failure: Failure) -> bool {
+        if let (Some(allowed), None) = (&failure.nearest_allowed, &self.failure.nearest_allowed) {
+            return self.run_text(allowed);
+        }
+        let pinned = Case::parse::<W>(&failure.case, self.profile).ok();
+        let Some(pinned) = pinned.filter(|_| failure.case != self.failure.case) else {
+            return false;
+        };
+        (self.best, self.failure) = (pinned, failure);
+        true
     }
 }

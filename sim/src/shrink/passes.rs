@@ -5,19 +5,18 @@
 
 use std::ops::Range;
 
-use super::Shrinker;
-use crate::case::{Action, Case};
+use super::{Place, Shrinker};
+use crate::case::{Action, Case, Entry};
 use crate::crash::{Lost, Part};
 use crate::fault::{Fault, Loss};
 use crate::{Words, Workload};
 
 /// Bounds the work on one step, should a workload's simpler steps never run out.
 const MAX_EDITS_PER_STEP: usize = 64;
+/// A step is made heavier only to be rid of at least this many before it.
+const MIN_STEPS_FOR_WEIGHT: usize = 4;
 
-/// An entry, and one of its faults or of the steps in its body.
-type Place = (usize, usize);
-
-fn losses<S>(case: &mut Case<S>, (entry, fault): Place) -> Option<&mut Vec<Lost>> {
+pub(crate) fn losses<S>(case: &mut Case<S>, (entry, fault): Place) -> Option<&mut Vec<Lost>> {
     match case.entries.get_mut(entry)?.faults.get_mut(fault)? {
         Fault::Crash { loss: Some(Loss::Listed(lost)), .. } => Some(lost),
         _ => None,
@@ -35,8 +34,11 @@ impl<W: Workload> Shrinker<'_, W> {
     pub(super) fn round(&mut self) {
         self.attempt(|case| case.explore = None);
         self.attempt(|case| case.errors = None);
+        self.attempt(|case| case.listing = 0);
         self.remove_steps();
         self.each_fault(Self::remove_fault);
+        self.each_fault(|this, place| _ = this.reopen_instead(place));
+        self.trade_steps_for_weight();
         self.merge_steps();
         self.simplify_repeats();
         while self
@@ -145,7 +147,27 @@ impl<W: Workload> Shrinker<'_, W> {
             })
     }
 
-    fn each_fault(&mut self, pass: fn(&mut Self, Place)) {
+    /// Many steps may be there only to fill a page or a buffer, which one heavy step can do alone.
+    fn trade_steps_for_weight(&mut self) {
+        let workload = W::new(&self.best.options);
+        for index in (1..self.best.entries.len()).rev() {
+            let step = self.best.entries.get(index).and_then(|entry| entry.action.step());
+            let Some(heavier) = step.and_then(|step| workload.heavier_step(step)) else { continue };
+            let mut ends = [index, index / 2].into_iter().filter(|&end| end > MIN_STEPS_FOR_WEIGHT);
+            let is_traded = ends.any(|end| {
+                self.attempt(|case| {
+                    case.entries[index].action = Action::Step(heavier.clone());
+                    case.entries.drain(1..end);
+                })
+            });
+            if is_traded {
+                return;
+            }
+        }
+    }
+
+    /// Visits the faults from the last to the first.
+    pub(crate) fn each_fault(&mut self, mut pass: impl FnMut(&mut Self, Place)) {
         for entry in (0..self.best.entries.len()).rev() {
             for fault in
                 (0..self.best.entries.get(entry).map_or(0, |entry| entry.faults.len())).rev()
@@ -157,8 +179,20 @@ impl<W: Workload> Shrinker<'_, W> {
         }
     }
 
-    fn fault(&self, (entry, fault): Place) -> Option<&Fault> {
+    pub(crate) fn fault(&self, (entry, fault): Place) -> Option<&Fault> {
         self.best.entries.get(entry)?.faults.get(fault)
+    }
+
+    /// Takes the faults from whole runs of steps, which is quicker where there are very many.
+    pub(crate) fn remove_many_faults(&mut self) {
+        let clear = |this: &mut Self, run: Range<usize>| {
+            this.best.entries[run.clone()].iter().any(|entry| !entry.faults.is_empty())
+                && this
+                    .attempt(|case| case.entries[run].iter_mut().for_each(|it| it.faults.clear()))
+        };
+        if !clear(self, 0..self.best.entries.len()) {
+            self.remove_runs(|this| this.best.entries.len(), clear);
+        }
     }
 
     fn remove_fault(&mut self, (entry, fault): Place) {
@@ -167,6 +201,15 @@ impl<W: Workload> Shrinker<'_, W> {
         let is_last = entry + 1 == self.best.entries.len()
             && fault + 1 == self.best.entries[entry].faults.len();
         _ = if is_last { self.attempt(remove) } else { self.attempt_with_search(remove) };
+    }
+
+    /// A crash or an error may matter only because the subject is opened again after it. Any faults
+    /// of the recovery go to the new step.
+    pub(crate) fn reopen_instead(&mut self, (entry, fault): Place) -> bool {
+        self.attempt(|case| {
+            let faults = case.entries[entry].faults.drain(fault..).skip(1).collect();
+            case.entries.insert(entry + 1, Entry { action: Action::Open, faults });
+        })
     }
 
     fn simplify_fault(&mut self, place @ (entry, fault): Place) {
@@ -179,7 +222,7 @@ impl<W: Workload> Shrinker<'_, W> {
     }
 
     /// Goes down to a single lost write where one suffices.
-    fn lose_less(&mut self, place: Place) {
+    pub(crate) fn lose_less(&mut self, place: Place) {
         let len = |this: &mut Self| losses(&mut this.best, place).map_or(0, |lost| lost.len());
         let edit = |this: &mut Self, edit: &dyn Fn(&mut Vec<Lost>)| {
             this.attempt(|case| losses(case, place).into_iter().for_each(edit))

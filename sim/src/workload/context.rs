@@ -4,6 +4,7 @@ use shakedown_model::{History, Version};
 
 use super::{ErrorKind, Result};
 use crate::digest::Digest;
+use crate::run::beat;
 
 /// What a successful commit promises.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -86,6 +87,7 @@ impl<M: Clone + PartialEq> Context<M> {
         call: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
         let changes = next != *self.history.current();
+        beat();
         let answer = call();
         let is_full = answer.as_ref().is_err_and(|error| error.kind() == ErrorKind::Full);
         if changes && !(is_full && self.full_undoes_commit) {
@@ -150,13 +152,18 @@ impl<M: Clone + PartialEq> Context<M> {
         self.attempts.iter().filter(is_uncertain).map(|attempt| attempt.since).min()
     }
 
-    /// Adds one of the subject's answers to the digest.
+    /// Adds one of the subject's answers to the digest. Like a commit, it also tells the watchdog
+    /// that a call has returned.
     pub fn answer(&mut self, bytes: &[u8]) {
+        beat();
         self.digest.bytes(bytes);
     }
 
     /// Counts the operations of a bulk step. Every step already counts as one.
+    ///
+    /// It also restarts the watchdog, so a step of many slow calls should count 1 after each.
     pub fn count_operations(&mut self, count: u64) {
+        beat();
         self.operations += count.saturating_sub(1);
     }
 }

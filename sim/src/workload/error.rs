@@ -3,6 +3,8 @@
 use std::fmt::{self, Display};
 use std::io;
 
+use serde::{Deserialize, Serialize};
+
 use super::{Chain, ChainEnd};
 
 /// The result of a call to a subject.
@@ -43,6 +45,24 @@ impl Display for ErrorKind {
     }
 }
 
+/// How rows differ from the model's, which tells apart bugs that need no fault.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum WrongRow {
+    Missing,
+    Extra,
+    Changed,
+}
+
+impl Display for WrongRow {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Missing => "a row is missing",
+            Self::Extra => "a row should not be there",
+            Self::Changed => "a row has the wrong value",
+        })
+    }
+}
+
 /// An error from a subject, or a difference between it and the model.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{kind}: {message}")]
@@ -52,6 +72,7 @@ pub struct Error {
     /// Expected, then actual.
     pub(crate) difference: Option<(String, String)>,
     pub(crate) chain: Option<Box<Chain>>,
+    pub(crate) wrong_row: Option<WrongRow>,
     /// From a comparison: all that damage has spared is right, and there is no going on with that.
     pub(crate) ends_case: bool,
 }
@@ -59,7 +80,8 @@ pub struct Error {
 impl Error {
     /// An error of this kind. Numbers and quoted text in `message` are left out of its signature.
     pub fn new(kind: ErrorKind, message: impl Display) -> Self {
-        Self { kind, message: message.to_string(), difference: None, chain: None, ends_case: false }
+        let message = message.to_string();
+        Self { kind, message, difference: None, chain: None, wrong_row: None, ends_case: false }
     }
 
     /// A wrong answer. `what` becomes the signature, so values belong in the other two.
@@ -88,6 +110,10 @@ impl Error {
     #[cfg(feature = "shakedb")]
     pub(crate) fn ruin() -> Self {
         Self { ends_case: true, ..Self::new(ErrorKind::Corrupt, "a part has been lost") }
+    }
+
+    pub(crate) fn with_wrong_row(self, how: WrongRow) -> Self {
+        Self { wrong_row: Some(how), ..self }
     }
 
     /// Its classification.

@@ -15,6 +15,7 @@ use arbitrary::Unstructured;
 pub(crate) use chain::Chain;
 pub use chain::ChainEnd;
 pub use context::{Commit, Context, Durability};
+pub(crate) use error::WrongRow;
 pub use error::{Error, ErrorKind, Result};
 pub use options::Options;
 pub use probes::Probes;
@@ -134,6 +135,12 @@ pub trait Workload: Sized + 'static {
     /// Simpler variants of a step for the shrinker to try, the boldest first.
     fn simpler_steps(&self, _step: &Self::Step) -> Vec<Self::Step> {
         Vec::new()
+    }
+
+    /// A variant of a step that stores a page or more, if it has one. The shrinker tries it in place of
+    /// the steps before, which may be there only to take up room.
+    fn heavier_step(&self, _step: &Self::Step) -> Option<Self::Step> {
+        None
     }
 
     /// Whether a step usually reaches the disk. Most faults are aimed at those that do.

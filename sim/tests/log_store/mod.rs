@@ -5,8 +5,11 @@
 #[path = "../../examples/log-store/store.rs"]
 mod store;
 
+use std::collections::HashSet;
 use std::ops::ControlFlow;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicU8, Ordering};
+use std::time::Duration;
 
 use shakedown::kv::{Capabilities, Engine, Scan, Table};
 use shakedown::{Disk, Environment, Error, ErrorKind, FaultKind, Options, Profile, Result, fs};
@@ -29,8 +32,12 @@ pub(crate) const DEADLOCKS: usize = 10;
 pub(crate) const ABORTS: usize = 11;
 pub(crate) const NO_CHECKSUM: usize = 12;
 pub(crate) const PANICS_WHEN_FULL: usize = 13;
+pub(crate) const CATCHES_PANICS: usize = 14;
+pub(crate) const POISONS_A_STATIC: usize = 15;
+pub(crate) const FOLLOWS_HASH_ORDER: usize = 16;
+pub(crate) const SLOW: usize = 17;
 
-const FLAWS: [(&str, Option<Mistake>); 14] = [
+const FLAWS: [(&str, Option<Mistake>); 18] = [
     ("sound", None),
     ("no-sync", Some(Mistake::NoSync)),
     ("no-directory-sync", Some(Mistake::NoDirectorySync)),
@@ -45,7 +52,19 @@ const FLAWS: [(&str, Option<Mistake>); 14] = [
     ("aborts", None),
     ("no-checksum", Some(Mistake::NoChecksum)),
     ("panics-when-full", None),
+    ("catches-panics", None),
+    ("poisons-a-static", None),
+    ("follows-hash-order", None),
+    ("slow", None),
 ];
+
+struct CatchesOnDrop;
+
+impl Drop for CatchesOnDrop {
+    fn drop(&mut self) {
+        _ = std::panic::catch_unwind(|| panic!("harmless, and caught"));
+    }
+}
 
 pub(crate) struct LogStore<const FLAW: usize> {
     store: Store,
@@ -89,6 +108,21 @@ impl<const FLAW: usize> Engine for LogStore<FLAW> {
         if key.len() > MAX_KEY_BYTES || value.len() > MAX_VALUE_BYTES {
             return Err(Error::new(ErrorKind::TooLarge, "over the limit"));
         }
+        static LOCK: Mutex<()> = Mutex::new(());
+        let overwrites = || self.store.table(table.index() as u8).contains_key(key);
+        match FLAW {
+            CATCHES_PANICS => {
+                let _later = CatchesOnDrop;
+                drop(CatchesOnDrop);
+                assert!(!overwrites(), "the real bug");
+            }
+            POISONS_A_STATIC => {
+                let _held = LOCK.lock().expect("it is not poisoned");
+                assert!(!overwrites(), "the real bug");
+            }
+            SLOW => std::thread::sleep(Duration::from_millis(5)),
+            _ => {}
+        }
         self.store.write(table.index() as u8, key, Some(value));
         Ok(())
     }
@@ -103,6 +137,7 @@ impl<const FLAW: usize> Engine for LogStore<FLAW> {
                 std::thread::park()
             },
             ABORTS => std::process::abort(),
+            FOLLOWS_HASH_ORDER if HashSet::from([0, 1, 2, 3]).iter().next() == Some(&0) => {}
             _ => self.store.write(table.index() as u8, key, None),
         }
         Ok(())

@@ -1,0 +1,199 @@
+//! What the experiments showed, as a signature and as a sentence for a maintainer.
+
+use std::fmt;
+
+use super::trace::{Act, Deed};
+use crate::run::{WRONG_CONTENTS, without_values};
+use crate::{Cause, Failure};
+
+pub(super) enum Diagnosis {
+    Logic,
+    /// A kill in this step is enough.
+    Interrupted {
+        step: usize,
+        after: Option<Deed>,
+    },
+    /// The power loss in this step has to take something.
+    Lost {
+        cause: Cause,
+        step: usize,
+        blamed: Deed,
+        /// The change that has to be kept.
+        later: Option<Deed>,
+        /// A process that has since been killed made the blamed change.
+        inherited: bool,
+        /// The subject has synced anything at all.
+        syncs: bool,
+    },
+    Error(Option<Deed>),
+    Damage(Option<Deed>),
+    LyingSync,
+    Unknown,
+}
+
+impl Diagnosis {
+    /// `mildest` is how the last experiment failed. `numbers` turns its steps into those of `failure`.
+    pub(super) fn apply_to(
+        &self,
+        failure: &Failure,
+        mildest: &Failure,
+        numbers: &[usize],
+    ) -> Failure {
+        let sites = self.deeds().filter_map(|deed| Some(deed.site.as_ref()?.to_string()));
+        let mut sites: Vec<_> = sites.collect();
+        sites.dedup();
+        Failure {
+            signature: self.signature(mildest),
+            cause: Some(self.cause()),
+            sites,
+            explanation: Some(self.sentence(|step| numbers.get(step).copied().unwrap_or(step))),
+            ..failure.clone()
+        }
+    }
+
+    fn cause(&self) -> Cause {
+        match self {
+            Self::Logic => Cause::Logic,
+            Self::Interrupted { .. } => Cause::Interrupted,
+            Self::Lost { cause, .. } => *cause,
+            Self::Error(_) => Cause::MishandledError,
+            Self::Damage(_) => Cause::UndetectedDamage,
+            Self::LyingSync | Self::Unknown => Cause::Other,
+        }
+    }
+
+    /// The calls that matter, the blamed one first.
+    fn deeds(&self) -> impl Iterator<Item = &Deed> {
+        let deeds = match self {
+            Self::Lost { blamed, later, .. } => [Some(blamed), later.as_ref()],
+            Self::Interrupted { after: deed, .. } | Self::Error(deed) | Self::Damage(deed) => {
+                [deed.as_ref(), None]
+            }
+            Self::Logic | Self::LyingSync | Self::Unknown => [None; 2],
+        };
+        deeds.into_iter().flatten()
+    }
+
+    /// It has no line, since one record is often written from several. Nor has it the symptom of a
+    /// fault, since lost bytes show in as many ways as there are things to read.
+    fn signature(&self, failure: &Failure) -> String {
+        let (cause, symptom) = (self.cause(), &failure.symptom);
+        match (self, self.deeds().next()) {
+            (Self::Logic, _) => match failure.wrong_row {
+                Some(how) if symptom.starts_with(WRONG_CONTENTS) => {
+                    format!("{WRONG_CONTENTS}: {how}")
+                }
+                Some(how) => format!("{symptom}: {how}"),
+                None => symptom.clone(),
+            },
+            (Self::Unknown, _) => symptom.clone(),
+            (Self::LyingSync, _) => format!("{cause}: a sync lied"),
+            (Self::Lost { syncs: false, .. }, _) => "nothing is ever synced".to_owned(),
+            // A subject with one file may make all its calls from one place, and lose data besides.
+            (Self::Error(Some(deed)), _) if failure.is_panic() => {
+                format!("{cause}: {}, and then a panic", deed.kind())
+            }
+            (Self::Lost { blamed, inherited, .. }, _) => {
+                // One missing sync can lose a promise in one case, and be overtaken in another.
+                let cause = if cause == Cause::Reordering { blamed.unsynced() } else { cause };
+                let origin = if *inherited { ", left by a killed process" } else { "" };
+                format!("{cause}: {}{origin}", blamed.kind())
+            }
+            (_, Some(deed)) => format!("{cause}: {}", deed.kind()),
+            (_, None) => format!("{cause}: {symptom}"),
+        }
+    }
+
+    fn sentence(&self, number: impl Fn(usize) -> usize) -> String {
+        let when = |deed: &Deed| format!("{deed} in step {}", number(deed.step));
+        match self {
+            Self::Logic => "No fault is needed: these steps go wrong on a perfect disk.".to_owned(),
+            Self::Interrupted { step, after } => format!(
+                "Killing the process in step {}{} is enough, with nothing lost from the disk. \
+                 Recovery must cope with work that stopped there.",
+                number(*step),
+                after.as_ref().map(|deed| format!(", just after {deed},")).unwrap_or_default(),
+            ),
+            Self::Lost { cause, step, blamed, later, inherited, syncs } => {
+                let (blamed, step) = (when(blamed), number(*step));
+                let later = later.as_ref().map_or("a later change".to_owned(), when);
+                let (what, advice) = match cause {
+                    Cause::Reordering => {
+                        (format!("lost {blamed}, and kept {later}"), "Sync between them.")
+                    }
+                    Cause::TornWrite => (
+                        format!("left only part of {blamed}"),
+                        "Recovery must notice a partial write, and must be able to do without it.",
+                    ),
+                    _ => (
+                        format!("lost {blamed}, which was relied on but still unsynced"),
+                        match cause {
+                            Cause::UnsyncedName => "Sync the directory after it.",
+                            _ => "Sync the file after it.",
+                        },
+                    ),
+                };
+                let advice = match (syncs, inherited) {
+                    (false, _) => "The subject never syncs anything.",
+                    (_, true) => {
+                        "A killed process left it so: sync what recovery finds before building on it."
+                    }
+                    _ => advice,
+                };
+                format!("The power loss in step {step} {what}. {advice}")
+            }
+            Self::Error(deed) => format!(
+                "It goes wrong after an error from {}. Follow that error: it is dropped, or what \
+                 the call left half done is used.",
+                deed.as_ref().map_or("the disk".to_owned(), when),
+            ),
+            Self::Damage(Some(deed)) if deed.act == Act::Write => format!(
+                "The disk dropped {}, and the old bytes were not reported as corruption. Check \
+                 that what is read is the latest version.",
+                when(deed),
+            ),
+            Self::Damage(deed) => format!(
+                "Stored bytes were damaged{}, and that was not reported as corruption. Check a \
+                 checksum before using them, and return an error if it fails.",
+                deed.as_ref().map(|deed| format!(" before {}", when(deed))).unwrap_or_default(),
+            ),
+            Self::LyingSync => {
+                "The disk lied about a sync, which no engine can survive.".to_owned()
+            }
+            Self::Unknown => "The experiments did not find the cause.".to_owned(),
+        }
+    }
+}
+
+impl Deed {
+    /// The same for the calls that one piece of code makes to files of one kind.
+    fn kind(&self) -> String {
+        let file = self.site.as_ref().map(|site| site.file.rsplit('/').next().unwrap_or_default());
+        let place = file.map(|file| format!(" in {file}")).unwrap_or_default();
+        format!("{} {}{place}", self.act, without_values(&self.path))
+    }
+}
+
+impl fmt::Display for Act {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Read => "read of",
+            Self::Write => "write to",
+            Self::Resize => "resize of",
+            Self::Create => "creation of",
+            Self::Rename => "rename to",
+            Self::Remove => "removal of",
+            Self::Sync => "sync of",
+        })
+    }
+}
+
+impl fmt::Display for Deed {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.old_path {
+            Some(old) => write!(f, "the rename of {old:?} to {:?}", self.path),
+            None => write!(f, "the {} {:?}", self.act, self.path),
+        }?;
+        self.site.iter().try_for_each(|site| write!(f, " ({site})"))
+    }
+}

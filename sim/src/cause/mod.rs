@@ -1,0 +1,46 @@
+//! Finds out by experiment what it takes for a case to fail, and which of the subject's calls matter.
+//!
+//! [`experiments`] makes the faults milder for as long as the case still fails. A [`Trace`] of what
+//! is left names the calls, and [`diagnosis`] words the result.
+
+mod diagnosis;
+mod experiments;
+mod trace;
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+pub(crate) use experiments::diagnose;
+pub(crate) use trace::Trace;
+
+/// What it takes for a failure to happen.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Cause {
+    /// No fault is needed.
+    Logic,
+    /// Killing the process is enough.
+    Interrupted,
+    /// A write or a length was relied on before it was synced.
+    UnsyncedData,
+    /// A creation, rename or removal was relied on before its directory was synced.
+    UnsyncedName,
+    /// A change was lost while a later one was kept.
+    Reordering,
+    /// A write reached the disk only in part.
+    TornWrite,
+    /// A call failed, or found the disk full.
+    MishandledError,
+    /// Stored bytes changed, and the subject did not say so.
+    UndetectedDamage,
+    /// A sync lied, or the experiments did not tell.
+    Other,
+}
+
+impl fmt::Display for Cause {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(f)
+    }
+}

@@ -1,0 +1,153 @@
+//! Shrinks and explains a failure in worker processes, even if its subject has statics, clocks or
+//! hash maps: what is reported has been seen in fresh processes, with a count of how often.
+
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use super::supervisor::Supervisor;
+use super::{Refusal, interrupt, warn};
+use crate::cause::Trace;
+use crate::known::{self, Known};
+use crate::outcome::Flaky;
+use crate::shrink::{Lab, Verdict};
+use crate::{Failure, Target};
+
+/// For each round of shrinking, and for the experiments.
+const MAX_LAB_TIME: Duration = Duration::from_secs(60);
+/// A case is replayed this often to see whether it is flaky, unless that takes too long.
+const REPLAYS: u32 = 20;
+const MAX_REPLAY_TIME: Duration = Duration::from_secs(2);
+
+struct Workers<'a> {
+    supervisor: &'a mut Supervisor,
+    target: &'a Target,
+    /// A case passes if it passes so many times.
+    trials: u32,
+    /// Every run gets a new process.
+    fresh: bool,
+    /// The failure in hand is a panic, so a traced run may poison its process too.
+    panics: bool,
+    started: Instant,
+}
+
+impl<'a> Workers<'a> {
+    fn new(supervisor: &'a mut Supervisor, target: &'a Target, failure: &Failure) -> Self {
+        let (trials, fresh, panics) =
+            (failure.trials(), failure.flaky.is_some(), failure.is_panic());
+        Self { supervisor, target, trials, fresh, panics, started: Instant::now() }
+    }
+}
+
+impl Lab for Workers<'_> {
+    fn run(&mut self, case: &str) -> Verdict {
+        for _ in 0..self.trials {
+            if interrupt::requested() || self.started.elapsed() > MAX_LAB_TIME {
+                return Verdict::Stop;
+            } else if self.fresh {
+                self.supervisor.retire();
+            }
+            let outcome = self.supervisor.run_in_a_hurry(self.target, case);
+            if let Some(failure) = outcome.ok().and_then(|outcome| outcome.failure) {
+                return Verdict::Failed(Box::new(failure));
+            }
+        }
+        Verdict::Passed
+    }
+
+    fn trace(&mut self, case: &str) -> Option<Trace> {
+        let trace = self.supervisor.trace(self.target, case);
+        if self.panics {
+            self.supervisor.retire();
+        }
+        trace
+    }
+}
+
+/// The cause of a failure, at the price of a few runs.
+pub(super) fn roughly(supervisor: &mut Supervisor, target: &Target, failure: &Failure) -> Failure {
+    target.diagnose_in(failure, &mut Workers::new(supervisor, target, failure))
+}
+
+/// The cause of a failure, and whether it is flaky.
+pub(super) fn as_it_is(
+    supervisor: &mut Supervisor,
+    target: &Target,
+    failure: Failure,
+) -> Result<Failure, Refusal> {
+    // A hang has just taken its full time to show.
+    let failure = if failure.is_fatal() { failure } else { replayed(supervisor, target, failure)? };
+    Ok(roughly(supervisor, target, &failure))
+}
+
+/// The same, for the smallest case that shows it.
+pub(super) fn shrunk(
+    supervisor: &mut Supervisor,
+    target: &Target,
+    failure: Failure,
+) -> Result<Failure, Refusal> {
+    let quick = target.shrink_in(&failure, &mut Workers::new(supervisor, target, &failure));
+    let mut best = replayed(supervisor, target, quick)?;
+    if let Some(flaky) = best.flaky {
+        // Either runs of one case differ, or the shrinker has relied on what an earlier case left.
+        let start = if flaky.failed > 0 { best } else { replayed(supervisor, target, failure)? };
+        best = start.clone();
+        if !is_gone(&start) {
+            let mut workers = Workers { fresh: true, ..Workers::new(supervisor, target, &start) };
+            let careful = target.shrink_in(&start, &mut workers);
+            best = Some(replayed(supervisor, target, careful)?)
+                .filter(|it| !is_gone(it))
+                .unwrap_or(start);
+        }
+    }
+    Ok(roughly(supervisor, target, &best))
+}
+
+/// Replays the cases under `folder`, and warns of those that no longer fail.
+pub(super) fn known(
+    supervisor: &mut Supervisor,
+    targets: &[Target],
+    folder: Option<&Path>,
+) -> Result<Known, Refusal> {
+    let Some(folder) = folder else { return Ok(Known::default()) };
+    let known = Known::new(known::cases(folder, targets).map_err(Refusal)?, |target, case| {
+        for _ in fresh_replays() {
+            supervisor.retire();
+            if let Some(failure) = supervisor.run_case(target, case)?.failure {
+                return as_it_is(supervisor, target, failure).map(Some);
+            }
+        }
+        Ok(None)
+    })?;
+    known.warnings().for_each(warn);
+    Ok(known)
+}
+
+fn is_gone(failure: &Failure) -> bool {
+    failure.flaky.is_some_and(|flaky| flaky.failed == 0)
+}
+
+/// Counts how often a failure comes back in a new process, with the full time for a hang.
+fn replayed(
+    supervisor: &mut Supervisor,
+    target: &Target,
+    failure: Failure,
+) -> Result<Failure, Refusal> {
+    let (mut count, mut confirmed) = (Flaky { failed: 0, replays: 0 }, None);
+    for _ in fresh_replays() {
+        supervisor.retire();
+        let again = supervisor.run_case(target, &failure.case)?.failure;
+        let again = again.filter(|again| failure.resembles(again));
+        count =
+            Flaky { failed: count.failed + u32::from(again.is_some()), replays: count.replays + 1 };
+        confirmed = confirmed.or(again);
+    }
+    // A run that fails early cuts its case there, and the count is of the whole case.
+    let confirmed = confirmed.filter(|again| again.case == failure.case).unwrap_or(failure);
+    Ok(Failure { flaky: (count.failed < count.replays).then_some(count), ..confirmed })
+}
+
+fn fresh_replays() -> impl Iterator<Item = u32> {
+    let started = Instant::now();
+    let in_time = move |replay: &u32| *replay == 0 || started.elapsed() < MAX_REPLAY_TIME;
+    (0..REPLAYS).take_while(move |replay| in_time(replay) && !interrupt::requested())
+}

@@ -1,0 +1,77 @@
+//! A folder of saved findings, whose bugs a run lets pass.
+//!
+//! Each case is run again for its signature, so the folder outlives edits to the subject's source and
+//! changes in how signatures are worded.
+
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+
+use crate::case::{find_cases, named_target};
+use crate::{Failure, Target, read_case};
+
+pub(crate) struct Saved<'a> {
+    path: PathBuf,
+    target: &'a Target,
+    text: String,
+}
+
+/// The cases under `folder` that are for one of `targets`. An error names its file.
+pub(crate) fn cases<'a>(folder: &Path, targets: &'a [Target]) -> Result<Vec<Saved<'a>>, String> {
+    let about = |path: &Path, cause: &dyn Display| format!("{}: {cause}", path.display());
+    let mut cases = Vec::new();
+    for path in find_cases(folder).map_err(|error| about(folder, &error))? {
+        let text = read_case(&path).map_err(|error| about(&path, &error))?;
+        let name = named_target(&text).map_err(|error| about(&path, &error))?;
+        if let Some(target) = targets.iter().find(|it| it.name().eq_ignore_ascii_case(&name)) {
+            let (_, text) = target.normalize(&text).map_err(|error| about(&path, &error))?;
+            cases.push(Saved { path, target, text });
+        }
+    }
+    Ok(cases)
+}
+
+pub(crate) struct Bug {
+    target: &'static str,
+    pub(crate) path: PathBuf,
+    pub(crate) failure: Failure,
+}
+
+#[derive(Default)]
+pub(crate) struct Known {
+    bugs: Vec<Bug>,
+    /// The cases that no longer fail.
+    fixed: Vec<PathBuf>,
+}
+
+impl Known {
+    /// `replay` gives the diagnosed failure of a case, if it has one.
+    pub(crate) fn new<E>(
+        cases: Vec<Saved<'_>>,
+        mut replay: impl FnMut(&Target, &str) -> Result<Option<Failure>, E>,
+    ) -> Result<Self, E> {
+        let mut known = Self::default();
+        for Saved { path, target, text } in cases {
+            match replay(target, &text)? {
+                Some(failure) => known.bugs.push(Bug { target: target.name(), path, failure }),
+                None => known.fixed.push(path),
+            }
+        }
+        Ok(known)
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.bugs.is_empty()
+    }
+
+    /// The bug that a diagnosed failure is, if it is known.
+    pub(crate) fn find(&self, target: &Target, failure: &Failure) -> Option<&Bug> {
+        let is_same = |bug: &&Bug| bug.failure.signature == failure.signature;
+        self.bugs.iter().filter(|bug| bug.target == target.name()).find(is_same)
+    }
+
+    pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
+        let advice =
+            "this known finding no longer fails; if it is fixed, take it out of the folder";
+        self.fixed.iter().map(move |path| format!("{}: {advice}", path.display()))
+    }
+}

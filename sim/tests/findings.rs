@@ -1,0 +1,185 @@
+//! What a finding says, for plain subjects and awkward ones. This program is also the command line
+//! under test.
+#![expect(clippy::unwrap_used, reason = "the helpers of a test may panic as its body does")]
+
+mod log_store;
+
+use std::collections::BTreeSet;
+use std::path::Path;
+use std::process::{Command, ExitCode};
+use std::{env, fs};
+
+use libtest_mimic::{Arguments, Trial};
+use log_store::*;
+use serde_json::Value;
+use shakedown::Target;
+use tempfile::tempdir;
+
+const AS_COMMAND_LINE: &str = "FINDINGS_TEST_COMMAND_LINE";
+const STORE: &str = include_str!("../examples/log-store/store.rs");
+
+fn main() -> ExitCode {
+    macro_rules! targets {
+        ($($flaw:ident),*) => { [$(Target::kv::<LogStore<$flaw>>()),*] };
+    }
+    macro_rules! trials {
+        ($($test:ident),*) => {
+            vec![$(Trial::test(stringify!($test), || {
+                $test(tempdir()?.path());
+                Ok(())
+            })),*]
+        };
+    }
+    if env::var_os(AS_COMMAND_LINE).is_some() {
+        return shakedown::main(&targets![
+            SOUND,
+            NO_DIRECTORY_SYNC,
+            NO_CHECKSUM,
+            NO_SYNC,
+            RETRIES_SYNC,
+            TRUSTS_OLD_LOG,
+            HIDES_ROT,
+            CATCHES_PANICS,
+            POISONS_A_STATIC,
+            FOLLOWS_HASH_ORDER,
+            SLOW
+        ]);
+    }
+    let trials = trials![
+        each_mistake_of_the_tutorial_has_its_own_signature_its_cause_and_its_line,
+        one_bug_is_one_finding_however_it_shows,
+        known_bug_is_listed_and_passes_while_a_new_one_fails,
+        known_case_that_passes_is_pointed_out_and_a_damaged_one_refused,
+        many_slow_calls_are_no_hang,
+        panic_that_the_subject_caught_is_not_reported,
+        poisoned_static_neither_stops_the_shrinker_nor_adds_a_finding,
+        flaky_case_is_shrunk_and_says_how_often_it_fails
+    ];
+    libtest_mimic::run(&Arguments::from_args(), trials).exit_code()
+}
+
+/// Returns its standard output and its standard error.
+#[track_caller]
+fn shakedown(directory: &Path, arguments: &str, status: i32) -> [String; 2] {
+    let mut command = Command::new(env::current_exe().unwrap());
+    command.env(AS_COMMAND_LINE, "1").current_dir(directory).args(arguments.split(' '));
+    let output = command.output().unwrap();
+    assert_eq!(output.status.code(), Some(status), "{arguments}: {output:?}");
+    [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap())
+}
+
+#[track_caller]
+fn failures(directory: &Path, arguments: &str, status: i32) -> Vec<Value> {
+    let [json, _] = shakedown(directory, &format!("{arguments} --json"), status);
+    serde_json::from_value(serde_json::from_str::<Value>(&json).unwrap()["failures"].take())
+        .unwrap()
+}
+
+#[track_caller]
+fn only_failure(directory: &Path, arguments: &str) -> Value {
+    let mut failures = failures(directory, arguments, 1);
+    assert_eq!(failures.len(), 1, "{failures:#?}");
+    failures.remove(0)
+}
+
+fn saved(directory: &Path, found: &Value, field: &str) -> String {
+    fs::read_to_string(directory.join(found[field].as_str().unwrap())).unwrap()
+}
+
+fn write_case(path: &Path, target: &str, steps: &str) {
+    fs::write(path, format!("shakedown-case 1\ntarget {target}\nsteps\nopen\n{steps}\n")).unwrap();
+}
+
+fn each_mistake_of_the_tutorial_has_its_own_signature_its_cause_and_its_line(directory: &Path) {
+    let mistakes = [
+        ("no-directory-sync", "unsynced-name", "self.disk.rename("),
+        ("no-checksum", "torn-write", "log.write_all(&record(end"),
+        ("no-sync", "unsynced-data", "log.write_all(&record(end"),
+        ("retries-sync", "mishandled-error", "log.sync_data().or_else("),
+        ("trusts-old-log --faults power-loss,kill", "unsynced-data", "log.write_all(&record(end"),
+        ("hides-rot", "undetected-damage", "fs::read(&self.disk"),
+    ];
+    let mut signatures = BTreeSet::new();
+    for (target, cause, call) in mistakes {
+        let found = only_failure(directory, &format!("run {target} --seeds 0..2000"));
+        assert_eq!((&found["cause"], &found["flaky"]), (&cause.into(), &false.into()), "{found:#}");
+        let site = found["sites"][0].as_str().unwrap();
+        let line: usize = site.rsplit_once("store.rs:").unwrap().1.parse().unwrap();
+        assert!(STORE.lines().nth(line - 1).unwrap().contains(call), "{found:#}");
+        assert!(signatures.insert(found["signature"].to_string()), "{found:#}");
+
+        assert!(found["explanation"].as_str().unwrap().contains(site), "{found:#}");
+        let page = saved(directory, &found, "report");
+        let (lead, timeline) = page.split_once("id=\"timeline\"").unwrap();
+        assert!(lead.contains(site) && timeline.contains("store.rs:"), "{page}");
+        let replayed =
+            only_failure(directory, &format!("replay {}", found["case"].as_str().unwrap()));
+        assert_eq!(
+            (&replayed["signature"], &replayed["sites"]),
+            (&found["signature"], &found["sites"])
+        );
+    }
+}
+
+fn one_bug_is_one_finding_however_it_shows(directory: &Path) {
+    let found = only_failure(directory, "run no-directory-sync --seeds 0..60 --keep-going");
+    assert_eq!(found["signature"], "unsynced-name: rename to log in store.rs");
+}
+
+fn known_bug_is_listed_and_passes_while_a_new_one_fails(directory: &Path) {
+    let known = only_failure(directory, "run no-sync --faults power-loss --out known");
+    assert_eq!(known["known"], false);
+    let run = "run no-sync --faults power-loss --seeds 100..130 --known known --junit junit.xml";
+    let [listed] = &failures(directory, run, 0)[..] else { panic!("not one finding") };
+    assert_eq!((&listed["known"], &listed["case"]), (&true.into(), &known["case"]));
+    let xml = fs::read_to_string(directory.join("junit.xml")).unwrap();
+    assert!(xml.contains(r#"tests="1" failures="0" errors="0" skipped="1""#), "{xml}");
+    let [text, _] = shakedown(directory, run, 0);
+    assert!(text.contains("30 seeds") && text.ends_with("1 finding, 1 known.\n"), "{text}");
+    assert_eq!(failures(directory, "replay known --known known", 0)[0]["known"], true);
+    assert!(!directory.join("shakedown-out").exists());
+
+    let both = failures(directory, "run no-sync --faults power-loss,lying-sync --known known", 1);
+    let new: Vec<_> = both.iter().filter(|found| found["known"] == false).collect();
+    assert!(matches!(new[..], [found] if found["cause"] == "other"), "{both:#?}");
+}
+
+fn known_case_that_passes_is_pointed_out_and_a_damaged_one_refused(directory: &Path) {
+    let run = "run sound --seed 1 --known known";
+    assert!(shakedown(directory, run, 2)[1].starts_with("error: known: "));
+    fs::create_dir(directory.join("known")).unwrap();
+    write_case(&directory.join("known/fixed.case"), "sound", "commit");
+    write_case(&directory.join("known/other.case"), "some-other-engine", "whatever");
+    let [_, warnings] = shakedown(directory, run, 0);
+    assert!(warnings.contains("fixed.case: this known finding no longer fails"), "{warnings}");
+    assert!(!warnings.contains("other.case"), "{warnings}");
+    write_case(&directory.join("known/bad.case"), "sound", "comit");
+    assert!(shakedown(directory, run, 2)[1].contains("bad.case: line 5"));
+}
+
+fn many_slow_calls_are_no_hang(directory: &Path) {
+    let steps = "put-many t0 \"\" first 0 count 400 stride 1 \"\"\ncommit";
+    write_case(&directory.join("slow.case"), "slow", steps);
+    assert_eq!(failures(directory, "replay slow.case --hang-after 1s", 0), [] as [Value; 0]);
+}
+
+fn panic_that_the_subject_caught_is_not_reported(directory: &Path) {
+    let found = only_failure(directory, "run catches-panics --faults none");
+    assert_eq!(found["signature"], "panic: mod.rs: the real bug");
+}
+
+fn poisoned_static_neither_stops_the_shrinker_nor_adds_a_finding(directory: &Path) {
+    let found = only_failure(directory, "run poisons-a-static --seeds 0..20 --keep-going");
+    assert_eq!(found["signature"], "panic: mod.rs: the real bug");
+    assert_eq!((&found["cause"], &found["flaky"]), (&"logic".into(), &false.into()));
+    assert!(found["steps"].as_u64().unwrap() <= 3, "{found:#}");
+}
+
+fn flaky_case_is_shrunk_and_says_how_often_it_fails(directory: &Path) {
+    let found = only_failure(directory, "run follows-hash-order --faults none --seeds 1..16");
+    assert_eq!(found["flaky"], true, "{found:#}");
+    assert!(found["steps"].as_u64().unwrap() <= 8, "{found:#}");
+    for field in ["case", "report"] {
+        assert!(saved(directory, &found, field).contains("fresh replays"), "{found:#}");
+    }
+}
