@@ -12,6 +12,9 @@ use super::verdict::agree;
 use crate::targets::shakedb::subject::classify;
 use crate::{Context, ErrorKind, Result};
 
+/// Past so many longer names, a new directory is numbered: a name holds only 255 bytes.
+const MAX_NAME_GROWTH: u32 = 100;
+
 impl Subject {
     pub(super) fn extract(
         &self,
@@ -70,9 +73,10 @@ impl Subject {
     }
 
     fn new_directory(&self, pair: &str) -> Result<String> {
-        let mut dir = format!("{pair}-out");
+        let (mut dir, mut taken) = (format!("{pair}-out"), 0);
         while self.disk.exists(&dir)? {
-            dir.push('t');
+            taken += 1;
+            dir = if taken < MAX_NAME_GROWTH { dir + "t" } else { format!("{pair}-out{taken}") };
         }
         Ok(if pair.starts_with(NESTED_PAIR) { dir + "/a/b" } else { dir })
     }
