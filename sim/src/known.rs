@@ -6,8 +6,10 @@
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
-use crate::case::{find_cases, named_target};
+use crate::case::{find_cases, named_target, require_steps};
 use crate::{Failure, Target, read_case};
+
+const FIXED: &str = "this known finding no longer fails; if it is fixed, take it out of the folder";
 
 pub(crate) struct Saved<'a> {
     path: PathBuf,
@@ -24,6 +26,7 @@ pub(crate) fn cases<'a>(folder: &Path, targets: &'a [Target]) -> Result<Vec<Save
         let name = named_target(&text).map_err(|error| about(&path, &error))?;
         if let Some(target) = targets.iter().find(|it| it.name().eq_ignore_ascii_case(&name)) {
             let (_, text) = target.normalize(&text).map_err(|error| about(&path, &error))?;
+            require_steps(&text).map_err(|error| about(&path, &error))?;
             cases.push(Saved { path, target, text });
         }
     }
@@ -39,21 +42,24 @@ pub(crate) struct Bug {
 #[derive(Default)]
 pub(crate) struct Known {
     bugs: Vec<Bug>,
-    /// The cases that no longer fail.
-    fixed: Vec<PathBuf>,
+    warnings: Vec<String>,
 }
 
 impl Known {
     /// `replay` gives the diagnosed failure of a case, if it has one.
     pub(crate) fn new<E>(
+        folder: &Path,
         cases: Vec<Saved<'_>>,
         mut replay: impl FnMut(&Target, &str) -> Result<Option<Failure>, E>,
     ) -> Result<Self, E> {
         let mut known = Self::default();
+        if cases.is_empty() {
+            known.warn(folder, "no case here is for these targets, so no bug is known");
+        }
         for Saved { path, target, text } in cases {
             match replay(target, &text)? {
                 Some(failure) => known.bugs.push(Bug { target: target.name(), path, failure }),
-                None => known.fixed.push(path),
+                None => known.warn(&path, FIXED),
             }
         }
         Ok(known)
@@ -69,9 +75,11 @@ impl Known {
         self.bugs.iter().filter(|bug| bug.target == target.name()).find(is_same)
     }
 
-    pub(crate) fn warnings(&self) -> impl Iterator<Item = String> {
-        let advice =
-            "this known finding no longer fails; if it is fixed, take it out of the folder";
-        self.fixed.iter().map(move |path| format!("{}: {advice}", path.display()))
+    pub(crate) fn warnings(&self) -> impl Iterator<Item = &String> {
+        self.warnings.iter()
+    }
+
+    fn warn(&mut self, path: &Path, text: &str) {
+        self.warnings.push(format!("{}: {text}", path.display()));
     }
 }

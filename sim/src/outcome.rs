@@ -1,12 +1,13 @@
 //! What running one case gives.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
 use crate::Cause;
 use crate::case::{numbered_steps, step_count};
+use crate::disk::Purpose;
 use crate::run::WRONG_CONTENTS;
 use crate::workload::{Chain, WrongRow};
 
@@ -60,6 +61,8 @@ pub struct Failure {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) chain: Option<Box<Chain>>,
     pub(crate) wrong_row: Option<WrongRow>,
+    /// The first call that each error struck.
+    pub(crate) struck: BTreeSet<Purpose>,
     /// If the case lists a loss that its faults do not allow, the one most like it that they do.
     pub(crate) nearest_allowed: Option<String>,
     pub(crate) flaky: Option<Flaky>,
@@ -99,6 +102,7 @@ impl Failure {
             case,
             chain: None,
             wrong_row: None,
+            struck: BTreeSet::new(),
             nearest_allowed: None,
             flaky: None,
         }
@@ -114,15 +118,36 @@ impl Failure {
     pub(crate) fn resembles(&self, other: &Self) -> bool {
         let has_wrong_rows =
             |it: &Self| it.wrong_row.is_some() || it.symptom.starts_with(WRONG_CONTENTS);
+        let flaw = |it: &Self| it.wrong_row.map(|row| row.flaw);
         match has_wrong_rows(self) && has_wrong_rows(other) {
-            true => !self.notes.is_empty() || self.wrong_row == other.wrong_row,
+            true => !self.notes.is_empty() || flaw(self) == flaw(other),
             false => self.symptom == other.symptom,
         }
+    }
+
+    /// Whether `smaller` will do in its place. A fault names its call by number, so a shorter case can
+    /// move an error to a call with a bug of its own.
+    pub(crate) fn may_shrink_to(&self, smaller: &Self) -> bool {
+        self.resembles(smaller) && smaller.struck.is_subset(&self.struck)
     }
 
     /// Whether it ends the process that runs it, and so leaves no record of its I/O.
     pub(crate) fn is_fatal(&self) -> bool {
         matches!(self.symptom.split_once(':'), Some(("hang" | "abort", _)))
+    }
+
+    pub(crate) fn is_hang(&self) -> bool {
+        self.symptom.starts_with("hang:")
+    }
+
+    /// Whether it has passed every fresh replay.
+    pub(crate) fn is_gone(&self) -> bool {
+        self.flaky.is_some_and(|flaky| flaky.failed == 0)
+    }
+
+    /// Whether its signature tells it from other bugs with the same symptom.
+    pub(crate) fn has_cause(&self) -> bool {
+        self.cause.is_some_and(|cause| cause != Cause::Other)
     }
 
     pub(crate) fn is_panic(&self) -> bool {

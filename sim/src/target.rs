@@ -1,12 +1,12 @@
 //! A workload with its type erased, and the ways to run it in this process.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 use std::convert::Infallible;
 use std::ops::Range;
 use std::path::Path;
 
 use crate::case::{Case, Giants, Growth, NoGiants};
-use crate::cause::Trace;
+use crate::cause::{SEEDS_SHRUNK, Trace};
 use crate::dice::Dice;
 use crate::disk::record::Recorder;
 use crate::known::{self, Known};
@@ -194,21 +194,23 @@ impl Target {
             Ok(cases) => cases,
             Err(error) => panic!("{error}"),
         };
-        let Ok(known) = Known::new(cases, replay);
+        let Ok(known) = Known::new(known.as_ref(), cases, replay);
         known.warnings().for_each(|warning| eprintln!("warning: {warning}"));
         self.assert_nothing_new(seeds, &known);
     }
 
     #[track_caller]
     fn assert_nothing_new(&self, seeds: Range<u64>, known: &Known) {
-        // The signatures that these seeds' failures have before they are shrunk.
-        let mut excused = HashSet::new();
+        // How many failures of each rough signature have shrunk to a known bug.
+        let mut excused = HashMap::new();
         for seed in seeds {
             let Some(failure) = self.run_seed(seed).failure else { continue };
             let rough = self.diagnose(&failure);
-            if known.find(self, &rough).is_some() || !excused.insert(rough.signature) {
+            let shrunk_so_far = excused.entry(rough.signature.clone()).or_insert(0);
+            if known.find(self, &rough).is_some() || *shrunk_so_far == SEEDS_SHRUNK {
                 continue;
             }
+            *shrunk_so_far += usize::from(rough.has_cause());
             let shrunk = self.explain(&failure);
             assert!(
                 known.find(self, &shrunk).is_some(),
@@ -251,7 +253,7 @@ impl Target {
 
     /// Shrinks as [`Self::explain`] does.
     pub(crate) fn shrink_in(&self, failure: &Failure, lab: &mut dyn Lab) -> Failure {
-        (self.shrink)(failure, &self.profile, lab, Failure::resembles)
+        (self.shrink)(failure, &self.profile, lab, Failure::may_shrink_to)
     }
 
     /// Finds the cause, and leaves the case as it is.

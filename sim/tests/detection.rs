@@ -173,9 +173,22 @@ fn crash_that_only_reopens_the_subject_becomes_a_reopen() {
     assert_eq!(explained.case.matches('!').count(), 1, "{explained}");
 }
 
+#[test]
+fn kill_that_only_times_a_power_loss_is_merged_into_it() {
+    let explain = |faults: &str| {
+        let commits = "put t0 \"\" \"\"\ncommit\nput t0 \"\" fill(496,1)\ncommit";
+        let steps = format!("{commits}\n{faults} losing 1 bytes 1024..1536");
+        let case = format!("shakedown-case 1\ntarget no-checksum\nsteps\n{steps}");
+        let target = target::<NO_CHECKSUM>();
+        target.explain(&target.run_case(&case).unwrap().failure.unwrap())
+    };
+    let merged = explain("! kill before sync 1\n! power-loss before sync 1");
+    assert_eq!(merged.signature, explain("! power-loss before sync 1").signature);
+    assert_eq!(merged.case.matches('!').count(), 1, "{merged}");
+}
+
 /// What the faults of a shrunk case do, they may do, and none can be left out.
-fn assert_spare_and_allowed(target: &Target, failure: &Failure, faults: &str) {
-    let shrunk = target.shrink(failure);
+fn assert_spare_and_allowed(target: &Target, shrunk: &Failure, faults: &str) {
     for note in &shrunk.notes {
         assert!(faults.contains("torn-sector") || !note.contains("tore bytes"), "{shrunk}");
         if let Some((_, rest)) = note.split_once("left garbage in bytes ") {
@@ -232,6 +245,7 @@ proptest! {
     #[test]
     fn shrunk_case_has_only_states_that_its_faults_allow_and_no_fault_to_spare(
         seed: u32,
+        explains: bool,
         target in prop::sample::select(vec![
             target::<NO_CHECKSUM>(), target::<NO_SYNC>(), target::<TRUSTS_OLD_LOG>(),
             target::<RETRIES_SYNC>(),
@@ -243,7 +257,8 @@ proptest! {
         let faults = [vec!["power-loss"], more].concat().join(",");
         let target = target.with_faults(faults.parse().unwrap());
         if let Some(failure) = target.run_seed(seed.into()).failure {
-            assert_spare_and_allowed(&target, &failure, &faults);
+            let shrunk = if explains { target.explain(&failure) } else { target.shrink(&failure) };
+            assert_spare_and_allowed(&target, &shrunk, &faults);
         }
     }
 

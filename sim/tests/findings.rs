@@ -5,8 +5,9 @@
 mod log_store;
 
 use std::collections::BTreeSet;
+use std::io::{BufRead, BufReader};
 use std::path::Path;
-use std::process::{Command, ExitCode};
+use std::process::{Command, ExitCode, Stdio};
 use std::{env, fs};
 
 use libtest_mimic::{Arguments, Trial};
@@ -50,6 +51,7 @@ fn main() -> ExitCode {
         one_bug_is_one_finding_however_it_shows,
         known_bug_is_listed_and_passes_while_a_new_one_fails,
         known_case_that_passes_is_pointed_out_and_a_damaged_one_refused,
+        interrupted_run_still_gives_causes,
         many_slow_calls_are_no_hang,
         panic_that_the_subject_caught_is_not_reported,
         poisoned_static_neither_stops_the_shrinker_nor_adds_a_finding,
@@ -148,6 +150,7 @@ fn known_case_that_passes_is_pointed_out_and_a_damaged_one_refused(directory: &P
     let run = "run sound --seed 1 --known known";
     assert!(shakedown(directory, run, 2)[1].starts_with("error: known: "));
     fs::create_dir(directory.join("known")).unwrap();
+    assert!(shakedown(directory, run, 0)[1].contains("known: no case here is for these targets"));
     write_case(&directory.join("known/fixed.case"), "sound", "commit");
     write_case(&directory.join("known/other.case"), "some-other-engine", "whatever");
     let [_, warnings] = shakedown(directory, run, 0);
@@ -155,6 +158,22 @@ fn known_case_that_passes_is_pointed_out_and_a_damaged_one_refused(directory: &P
     assert!(!warnings.contains("other.case"), "{warnings}");
     write_case(&directory.join("known/bad.case"), "sound", "comit");
     assert!(shakedown(directory, run, 2)[1].contains("bad.case: line 5"));
+    fs::write(directory.join("known/bad.case"), "shakedown-case 1\ntarget sound\nsteps\n").unwrap();
+    assert!(shakedown(directory, run, 2)[1].contains("bad.case: no step follows"));
+}
+
+fn interrupted_run_still_gives_causes(directory: &Path) {
+    let mut command = Command::new(env::current_exe().unwrap());
+    let run = "run no-directory-sync --time 10m --keep-going --json";
+    command.env(AS_COMMAND_LINE, "1").current_dir(directory).args(run.split(' '));
+    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut warnings = BufReader::new(child.stderr.take().unwrap()).lines();
+    assert!(warnings.next().unwrap().unwrap().contains("fails: unsynced-name"));
+    assert!(Command::new("kill").arg(child.id().to_string()).status().unwrap().success());
+    let summary: Value = serde_json::from_slice(&child.wait_with_output().unwrap().stdout).unwrap();
+    assert_eq!(summary["interrupted"], true);
+    let [found] = &summary["failures"].as_array().unwrap()[..] else { panic!("{summary:#}") };
+    assert_eq!(found["cause"], "unsynced-name");
 }
 
 fn many_slow_calls_are_no_hang(directory: &Path) {

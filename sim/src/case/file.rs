@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-use super::CaseError;
+use super::{CaseError, step_count};
 
 const MAX_FILE_BYTES: u64 = 16 << 20;
 
@@ -23,6 +23,14 @@ pub fn read_case(path: impl AsRef<Path>) -> Result<String, CaseError> {
         ));
     }
     Ok(decode(&bytes))
+}
+
+/// A saved case has a step, so a file with none has lost its end.
+pub(crate) fn require_steps(text: &str) -> Result<(), CaseError> {
+    match step_count(text) {
+        0 => Err(CaseError::new(None, "no step follows \"steps\"; is it cut short?")),
+        _ => Ok(()),
+    }
 }
 
 /// Bytes that cannot be decoded become U+FFFD, which the parser refuses everywhere but in comments.

@@ -83,7 +83,7 @@ impl<S> Case<S> {
         let repeat = self.entries.iter().position(is_repeat);
         if states == 0 && repeat.is_none() && !is_huge && self.faults.intersects(Faults::AIMED) {
             let runs = if matches!(growth, Growth::Ordinary) { ERROR_RUNS } else { 1 };
-            self.errors = Some(Errors { seed, runs });
+            self.errors = Some(Errors { seed, runs, rare: true });
         }
         if !self.faults.intersects(Faults::POWER) {
             return Ok(());

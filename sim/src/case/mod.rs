@@ -12,7 +12,7 @@ mod write;
 pub use blob::Blob;
 pub(crate) use faults::{draw_error, draw_faults, draw_rot};
 pub use file::read_case;
-pub(crate) use file::{decode, find_cases};
+pub(crate) use file::{decode, find_cases, require_steps};
 pub(crate) use giant::{Giants, Growth, NoGiants, Size, UNSUITED};
 pub(crate) use long_life::around;
 pub use parse::CaseError;
@@ -92,6 +92,8 @@ pub(crate) struct Errors {
     pub(crate) seed: u64,
     /// The most. A long case gets fewer.
     pub(crate) runs: u32,
+    /// Half of them are aimed by the kind of call, however seldom it is made.
+    pub(crate) rare: bool,
 }
 
 #[derive(Clone)]

@@ -173,7 +173,7 @@ impl<S> Case<S> {
             let mut field =
                 |name, allowed| words.expect(name).and_then(|()| words.number(name, allowed));
             let (seed, runs) = (field("seed", 0..=u64::MAX)?, field("runs", 1..=4096)? as u32);
-            self.errors = Some(Errors { seed, runs });
+            self.errors = Some(Errors { seed, runs, rare: words.accept("rare") });
         } else if words.accept("repeat") {
             self.repeat = true;
         } else if words.accept("writeback") {

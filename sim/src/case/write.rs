@@ -21,8 +21,8 @@ impl<S: Display> Display for Case<S> {
             let promises = if promises { " promises" } else { "" };
             writeln!(f, " from {} budget {budget_mib}{thorough}{promises}", from + 1)?;
         }
-        if let Some(Errors { seed, runs }) = self.errors {
-            writeln!(f, "errors seed {seed} runs {runs}")?;
+        if let Some(Errors { seed, runs, rare }) = self.errors {
+            writeln!(f, "errors seed {seed} runs {runs}{}", if rare { " rare" } else { "" })?;
         }
         if self.repeat {
             writeln!(f, "repeat")?;

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::trace::{Act, Deed};
-use crate::run::{WRONG_CONTENTS, without_values};
+use crate::run::without_values;
 use crate::{Cause, Failure};
 
 pub(super) enum Diagnosis {
@@ -25,10 +25,16 @@ pub(super) enum Diagnosis {
         /// The subject has synced anything at all.
         syncs: bool,
     },
-    Error(Option<Deed>),
+    Error(Option<Mishandled>),
     Damage(Option<Deed>),
     LyingSync,
     Unknown,
+}
+
+pub(super) struct Mishandled {
+    pub(super) blamed: Deed,
+    /// An error at this earlier call does the same, and so does one at any between them.
+    pub(super) since: Option<Deed>,
 }
 
 impl Diagnosis {
@@ -66,10 +72,9 @@ impl Diagnosis {
     fn deeds(&self) -> impl Iterator<Item = &Deed> {
         let deeds = match self {
             Self::Lost { blamed, later, .. } => [Some(blamed), later.as_ref()],
-            Self::Interrupted { after: deed, .. } | Self::Error(deed) | Self::Damage(deed) => {
-                [deed.as_ref(), None]
-            }
-            Self::Logic | Self::LyingSync | Self::Unknown => [None; 2],
+            Self::Error(Some(Mishandled { blamed, since })) => [Some(blamed), since.as_ref()],
+            Self::Interrupted { after: deed, .. } | Self::Damage(deed) => [deed.as_ref(), None],
+            Self::Logic | Self::Error(None) | Self::LyingSync | Self::Unknown => [None; 2],
         };
         deeds.into_iter().flatten()
     }
@@ -79,19 +84,14 @@ impl Diagnosis {
     fn signature(&self, failure: &Failure) -> String {
         let (cause, symptom) = (self.cause(), &failure.symptom);
         match (self, self.deeds().next()) {
-            (Self::Logic, _) => match failure.wrong_row {
-                Some(how) if symptom.starts_with(WRONG_CONTENTS) => {
-                    format!("{WRONG_CONTENTS}: {how}")
-                }
-                Some(how) => format!("{symptom}: {how}"),
-                None => symptom.clone(),
-            },
+            (Self::Logic, _) => failure.wrong_row.map_or(symptom.clone(), |row| row.to_string()),
             (Self::Unknown, _) => symptom.clone(),
             (Self::LyingSync, _) => format!("{cause}: a sync lied"),
             (Self::Lost { syncs: false, .. }, _) => "nothing is ever synced".to_owned(),
-            // A subject with one file may make all its calls from one place, and lose data besides.
-            (Self::Error(Some(deed)), _) if failure.is_panic() => {
-                format!("{cause}: {}, and then a panic", deed.kind())
+            (Self::Error(Some(Mishandled { blamed, since })), _) => {
+                // A subject with one file may make all its calls from one place, and lose data besides.
+                let sequel = if failure.is_panic() { ", and then a panic" } else { "" };
+                format!("{cause}: {}{sequel}", since.as_ref().unwrap_or(blamed).kind())
             }
             (Self::Lost { blamed, inherited, .. }, _) => {
                 // One missing sync can lose a promise in one case, and be overtaken in another.
@@ -142,11 +142,15 @@ impl Diagnosis {
                 };
                 format!("The power loss in step {step} {what}. {advice}")
             }
-            Self::Error(deed) => format!(
-                "It goes wrong after an error from {}. Follow that error: it is dropped, or what \
-                 the call left half done is used.",
-                deed.as_ref().map_or("the disk".to_owned(), when),
-            ),
+            Self::Error(error) => {
+                let since = error.as_ref().and_then(|error| error.since.as_ref());
+                format!(
+                    "It goes wrong after an error from {}{}. Follow that error: it is dropped, or \
+                     what the call left half done is used.",
+                    error.as_ref().map_or("the disk".to_owned(), |error| when(&error.blamed)),
+                    since.map(|it| format!(", or any such call since {it}")).unwrap_or_default(),
+                )
+            }
             Self::Damage(Some(deed)) if deed.act == Act::Write => format!(
                 "The disk dropped {}, and the old bytes were not reported as corruption. Check \
                  that what is read is the latest version.",

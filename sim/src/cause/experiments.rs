@@ -10,8 +10,8 @@ use crate::fault::{Call, Class, Fault, Loss};
 use crate::shrink::{Lab, Place, Shrinker, losses};
 use crate::{Cause, Failure, FaultKind, Faults, Profile, Workload};
 
-/// Bounds each search among the unsynced changes, of which there may be thousands.
-const MAX_CHANGES_TRIED: usize = 64;
+/// Bounds each search among the unsynced changes or the failed calls, of which there may be thousands.
+pub(super) const MAX_CALLS_TRIED: usize = 64;
 /// Of any file.
 const ALL_BYTES: Range<u64> = 0..1 << 40;
 
@@ -31,14 +31,17 @@ pub(crate) fn diagnose<W: Workload>(
     diagnosis.apply_to(failure, &trials.failure, &numbers)
 }
 
-struct Experiments<'a, W: Workload> {
-    trials: Shrinker<'a, W>,
+pub(super) struct Experiments<'a, W: Workload> {
+    pub(super) trials: Shrinker<'a, W>,
     /// For each step's number in the best case, the one that it has in the case given.
     numbers: Vec<usize>,
 }
 
 impl<W: Workload> Experiments<'_, W> {
     fn conclude(&mut self) -> Option<Diagnosis> {
+        if self.trials.failure.is_gone() {
+            return None;
+        }
         // A hang or an abort leaves its case as it was, with the states still to be sampled.
         if !self.trials.fails_with(|case| (case.explore, case.errors) = (None, None)) {
             return None;
@@ -52,7 +55,7 @@ impl<W: Workload> Experiments<'_, W> {
         } else if kinds.intersects(Faults::SILENT) {
             return Some(Diagnosis::Damage(self.trace_failure().damage));
         } else if kinds.intersects(Faults::ERRORS) {
-            return Some(Diagnosis::Error(self.last_error()));
+            return Some(Diagnosis::Error(self.mishandled()));
         }
         self.trials.each_fault(|trials, place| {
             if !trials.fails_with(|case| set_crash(case, place, None, None)) {
@@ -62,7 +65,7 @@ impl<W: Workload> Experiments<'_, W> {
         let mut crashes = self.crashes().into_iter().enumerate();
         let takes_anything = |(_, place): &(usize, Place)| match self.trials.fault(*place) {
             Some(Fault::Crash { loss: Some(Loss::Listed(lost)), .. }) => !lost.is_empty(),
-            fault => matches!(fault, Some(Fault::Crash { loss: Some(_), .. })),
+            fault => fault.is_some_and(Fault::is_power_loss),
         };
         match crashes.rfind(takes_anything) {
             Some((life, place)) => self.power_loss(life, place),
@@ -79,29 +82,7 @@ impl<W: Workload> Experiments<'_, W> {
                 numbers.insert(entry + 2, numbers[entry + 1]);
             }
         });
-    }
-
-    /// The call that the last error struck. Others may have failed before it, and after.
-    fn last_error(&mut self) -> Option<Deed> {
-        let (mut crashes, mut last) = (0, None);
-        for (index, entry) in self.trials.best.entries.iter().enumerate() {
-            for fault in &entry.faults {
-                match *fault {
-                    Fault::IoError { at, .. }
-                    | Fault::SyncError { at, .. }
-                    | Fault::DiskFull { from: at } => {
-                        last = Some(((crashes, index + 1), at));
-                    }
-                    _ => crashes += usize::from(fault.is_crash()),
-                }
-            }
-        }
-        let (task, call) = last?;
-        // A full disk refuses the first call that needs room, which may be in a later step.
-        self.trace_failure().errors.into_iter().find(|error| {
-            error.act.class() == call.class
-                && ((error.life, error.step), error.number) >= (task, call.number)
-        })
+        self.trials.each_fault(Shrinker::lose_power_instead);
     }
 
     /// Blames the last crash that comes in the middle of a step, or else the last of all.
@@ -124,7 +105,7 @@ impl<W: Workload> Experiments<'_, W> {
         let (first, end) = (lost.first()?.change, unsynced.len());
         let (mut blamed, mut later) = (unsynced.get(first)?.clone(), None);
         let cause = if self.loses(place, &[], first..end) {
-            let latest = (first + 1..end).take(MAX_CHANGES_TRIED);
+            let latest = (first + 1..end).take(MAX_CALLS_TRIED);
             let latest = latest.take_while(|&change| self.loses(place, &[], change..end)).last();
             blamed = unsynced[latest.unwrap_or(first)].clone();
             if (blamed.life, blamed.step) == (life, place.0 + 1) && self.kill_before(place, &blamed)
@@ -137,11 +118,11 @@ impl<W: Workload> Experiments<'_, W> {
             // A process that writes on after recovery relies on all that it found.
             if blamed.life < unsynced[kept].life { blamed.unsynced() } else { Cause::Reordering }
         } else {
-            let part = lost.iter().find(|lost| lost.part != Part::Whole);
-            blamed = part.and_then(|part| unsynced.get(part.change)).cloned().unwrap_or(blamed);
+            let part = lost.iter().find(|lost| lost.part != Part::Whole)?;
+            blamed = unsynced.get(part.change).cloned().unwrap_or(blamed);
             Cause::TornWrite
         };
-        let inherited = blamed.life < life;
+        let inherited = blamed.life < life && cause != Cause::TornWrite;
         Some(Diagnosis::Lost { cause, step: place.0 + 1, blamed, later, inherited, syncs })
     }
 
@@ -162,10 +143,7 @@ impl<W: Workload> Experiments<'_, W> {
         let (first, end) = (lost.first()?.change, unsynced.len());
         let lost = untorn.into_iter().find(|lost| self.loses(place, lost, end..end))?;
         let mut kept = (first + 1..end).rev();
-        match kept
-            .by_ref()
-            .take(MAX_CHANGES_TRIED)
-            .find(|&from| !self.loses(place, &lost, from..end))
+        match kept.by_ref().take(MAX_CALLS_TRIED).find(|&from| !self.loses(place, &lost, from..end))
         {
             Some(needed) => Some(needed),
             None => kept.next(),
@@ -196,13 +174,17 @@ impl<W: Workload> Experiments<'_, W> {
         self.trials.fails_with(|case| set_crash(case, place, Some(call), None))
     }
 
-    fn crashes(&self) -> Vec<Place> {
-        let entries = self.trials.best.entries.iter().enumerate();
-        let places = entries.flat_map(|(at, entry)| (0..entry.faults.len()).map(move |n| (at, n)));
-        places.filter(|&place| self.trials.fault(place).is_some_and(Fault::is_crash)).collect()
+    pub(super) fn crashes(&self) -> Vec<Place> {
+        self.places(Fault::is_crash)
     }
 
-    fn trace_failure(&mut self) -> Trace {
+    pub(super) fn places(&self, suits: fn(&Fault) -> bool) -> Vec<Place> {
+        let entries = self.trials.best.entries.iter().enumerate();
+        let places = entries.flat_map(|(at, entry)| (0..entry.faults.len()).map(move |n| (at, n)));
+        places.filter(|&place| self.trials.fault(place).is_some_and(suits)).collect()
+    }
+
+    pub(super) fn trace_failure(&mut self) -> Trace {
         let Shrinker { lab, failure, .. } = &mut self.trials;
         (!failure.is_fatal()).then(|| lab.trace(&failure.case)).flatten().unwrap_or_default()
     }

@@ -1,9 +1,10 @@
 //! Finds out by experiment what it takes for a case to fail, and which of the subject's calls matter.
 //!
-//! [`experiments`] makes the faults milder for as long as the case still fails. A [`Trace`] of what
-//! is left names the calls, and [`diagnosis`] words the result.
+//! [`experiments`] makes the faults milder for as long as the case still fails, and [`errors`] moves
+//! a failed call about. A [`Trace`] of what is left names the calls, and [`diagnosis`] words the result.
 
 mod diagnosis;
+mod errors;
 mod experiments;
 mod trace;
 
@@ -13,6 +14,11 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use experiments::diagnose;
 pub(crate) use trace::Trace;
+
+/// A failure has a rough signature before it is shrunk, and may have another after. Either the rough
+/// one was wrong, or the shrinker has ended on a second bug. So as not to lose the first, up to this
+/// many seeds with that rough signature are shrunk.
+pub(crate) const SEEDS_SHRUNK: usize = 3;
 
 /// What it takes for a failure to happen.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -174,7 +174,7 @@ impl<'a> Campaign<'a> {
         Ok(())
     }
 
-    /// Keeps a failure if its seed is the lowest with its rough signature.
+    /// Keeps a failure if its seed is among the lowest with its rough signature.
     fn sort_out(
         &self,
         supervisor: &mut Supervisor,
@@ -186,16 +186,16 @@ impl<'a> Campaign<'a> {
         let goes_on = self.args.keep_going || !self.known.is_empty();
         let rough = if goes_on { examine::roughly(supervisor, target, &failure) } else { failure };
         let signature = rough.signature.clone();
-        let lowest = self.lanes().get(lane).and_then(|lane| lane.findings.lowest_seed(&signature));
-        if lowest.is_some_and(|lowest| lowest < seed) {
-            return Ok(());
-        }
+        let is_first = match self.lanes().get(lane).map(|lane| &lane.findings) {
+            Some(findings) if findings.wants(&rough, seed) => !findings.has(&signature),
+            _ => return Ok(()),
+        };
         let mut sighting = Sighting::Rough(rough);
         // Whether the run stops may depend on what it shrinks to.
         if !self.known.is_empty() {
             sighting = sighting.settle(supervisor, target, self.known)?;
         }
-        if self.args.keep_going && lowest.is_none() && sighting.is_new() {
+        if self.args.keep_going && is_first && sighting.is_new() {
             // It is saved only at the end, which a killed campaign never reaches.
             self.bar
                 .suspend(|| warn(format!("seed {seed} of {} fails: {signature}", target.name())));
@@ -240,7 +240,8 @@ impl<'a> Campaign<'a> {
         let mut listed = BTreeSet::new();
         for (seed, target, sighting) in findings {
             let has_new = summary.failures.iter().any(|found| !found.known);
-            if has_new && sighting.is_new() && !self.args.keep_going {
+            let is_listed = listed.contains(&(target.name(), sighting.failure().signature.clone()));
+            if is_listed || has_new && sighting.is_new() && !self.args.keep_going {
                 continue;
             }
             self.bar.set_message(format!("shrinking seed {seed} of {}", target.name()));

@@ -10,7 +10,7 @@ use super::args::{Replay, Report, Shrink};
 use super::summary::{Found, Summary, Totals};
 use super::supervisor::Supervisor;
 use super::{Refusal, examine, interrupt, named, report, warn};
-use crate::case::{decode, find_cases, is_case, step_count, target_of};
+use crate::case::{decode, find_cases, is_case, require_steps, target_of};
 use crate::{CaseError, Failure, Target, read_case};
 
 const MAX_INPUT_BYTES: u64 = 16 << 20;
@@ -31,16 +31,10 @@ impl<'a> Loaded<'a> {
                 &targets.iter().map(|target| (target.name(), target)).collect::<Vec<_>>(),
             )?;
             let (seed, text) = target.normalize(&text)?;
+            require_steps(&text)?;
             Ok(Self { path: path.to_owned(), target, seed, text })
         };
-        let case = load().map_err(|error| Refusal::about(path.display(), error))?;
-        if step_count(&case.text) == 0 {
-            return Err(Refusal::about(
-                path.display(),
-                "no step follows \"steps\"; is it cut short?",
-            ));
-        }
-        Ok(case)
+        load().map_err(|error| Refusal::about(path.display(), error))
     }
 
     /// The case that a fuzzer's input stands for.

@@ -14,6 +14,8 @@ use crate::{Failure, Target};
 
 /// For each round of shrinking, and for the experiments.
 const MAX_LAB_TIME: Duration = Duration::from_secs(60);
+/// For the experiments on a case that has yet to be shrunk, which hold up a run, and after Ctrl-C.
+const MAX_ROUGH_TIME: Duration = Duration::from_secs(5);
 /// A case is replayed this often to see whether it is flaky, unless that takes too long.
 const REPLAYS: u32 = 20;
 const MAX_REPLAY_TIME: Duration = Duration::from_secs(2);
@@ -27,21 +29,24 @@ struct Workers<'a> {
     fresh: bool,
     /// The failure in hand is a panic, so a traced run may poison its process too.
     panics: bool,
-    started: Instant,
+    deadline: Instant,
+    /// It goes on after Ctrl-C, since a finding with no cause would pass for another bug.
+    persists: bool,
 }
 
 impl<'a> Workers<'a> {
     fn new(supervisor: &'a mut Supervisor, target: &'a Target, failure: &Failure) -> Self {
         let (trials, fresh, panics) =
             (failure.trials(), failure.flaky.is_some(), failure.is_panic());
-        Self { supervisor, target, trials, fresh, panics, started: Instant::now() }
+        let deadline = Instant::now() + MAX_LAB_TIME;
+        Self { supervisor, target, trials, fresh, panics, deadline, persists: false }
     }
 }
 
 impl Lab for Workers<'_> {
     fn run(&mut self, case: &str) -> Verdict {
         for _ in 0..self.trials {
-            if interrupt::requested() || self.started.elapsed() > MAX_LAB_TIME {
+            if interrupt::requested() && !self.persists || Instant::now() > self.deadline {
                 return Verdict::Stop;
             } else if self.fresh {
                 self.supervisor.retire();
@@ -63,9 +68,18 @@ impl Lab for Workers<'_> {
     }
 }
 
-/// The cause of a failure, at the price of a few runs.
+/// The cause of a failure, if a few seconds can find it.
 pub(super) fn roughly(supervisor: &mut Supervisor, target: &Target, failure: &Failure) -> Failure {
-    target.diagnose_in(failure, &mut Workers::new(supervisor, target, failure))
+    let deadline = Instant::now() + MAX_ROUGH_TIME;
+    target.diagnose_in(
+        failure,
+        &mut Workers { deadline, persists: true, ..Workers::new(supervisor, target, failure) },
+    )
+}
+
+fn diagnosed(supervisor: &mut Supervisor, target: &Target, failure: &Failure) -> Failure {
+    let patient = target.diagnose_in(failure, &mut Workers::new(supervisor, target, failure));
+    if interrupt::requested() { roughly(supervisor, target, failure) } else { patient }
 }
 
 /// The cause of a failure, and whether it is flaky.
@@ -75,8 +89,8 @@ pub(super) fn as_it_is(
     failure: Failure,
 ) -> Result<Failure, Refusal> {
     // A hang has just taken its full time to show.
-    let failure = if failure.is_fatal() { failure } else { replayed(supervisor, target, failure)? };
-    Ok(roughly(supervisor, target, &failure))
+    let failure = if failure.is_hang() { failure } else { replayed(supervisor, target, failure)? };
+    Ok(diagnosed(supervisor, target, &failure))
 }
 
 /// The same, for the smallest case that shows it.
@@ -91,15 +105,15 @@ pub(super) fn shrunk(
         // Either runs of one case differ, or the shrinker has relied on what an earlier case left.
         let start = if flaky.failed > 0 { best } else { replayed(supervisor, target, failure)? };
         best = start.clone();
-        if !is_gone(&start) {
+        if !start.is_gone() {
             let mut workers = Workers { fresh: true, ..Workers::new(supervisor, target, &start) };
             let careful = target.shrink_in(&start, &mut workers);
             best = Some(replayed(supervisor, target, careful)?)
-                .filter(|it| !is_gone(it))
+                .filter(|it| !it.is_gone())
                 .unwrap_or(start);
         }
     }
-    Ok(roughly(supervisor, target, &best))
+    Ok(diagnosed(supervisor, target, &best))
 }
 
 /// Replays the cases under `folder`, and warns of those that no longer fail.
@@ -109,21 +123,19 @@ pub(super) fn known(
     folder: Option<&Path>,
 ) -> Result<Known, Refusal> {
     let Some(folder) = folder else { return Ok(Known::default()) };
-    let known = Known::new(known::cases(folder, targets).map_err(Refusal)?, |target, case| {
-        for _ in fresh_replays() {
-            supervisor.retire();
-            if let Some(failure) = supervisor.run_case(target, case)?.failure {
-                return as_it_is(supervisor, target, failure).map(Some);
+    let known =
+        Known::new(folder, known::cases(folder, targets).map_err(Refusal)?, |target, case| {
+            for _ in fresh_replays() {
+                supervisor.retire();
+                if let Some(failure) = supervisor.run_case(target, case)?.failure {
+                    return as_it_is(supervisor, target, failure).map(Some);
+                }
             }
-        }
-        Ok(None)
-    })?;
-    known.warnings().for_each(warn);
+            Ok(None)
+        })?;
+    // Ctrl-C cuts the replays short.
+    known.warnings().filter(|_| !interrupt::requested()).for_each(warn);
     Ok(known)
-}
-
-fn is_gone(failure: &Failure) -> bool {
-    failure.flaky.is_some_and(|flaky| flaky.failed == 0)
 }
 
 /// Counts how often a failure comes back in a new process, with the full time for a hang.

@@ -20,6 +20,13 @@ pub(crate) enum Node {
     Directory(Inode),
 }
 
+impl Node {
+    pub(crate) fn inode(self) -> Inode {
+        let (Self::File(inode) | Self::Directory(inode)) = self;
+        inode
+    }
+}
+
 /// A name in a directory.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Entry {

@@ -4,6 +4,7 @@ use std::mem;
 
 use super::Disk;
 use super::inject::Trouble;
+use super::kinds::{Purpose, Sorter, Streak};
 use super::machine::{CrashPoint, Machine};
 use super::record::Recorder;
 use crate::case::Case;
@@ -11,12 +12,22 @@ use crate::crash::Medium;
 use crate::fault::Fault;
 use crate::fault_kind::FaultKind;
 
+/// The calls of one task.
+#[derive(Clone, Debug)]
+pub(crate) struct Calls {
+    /// How many there were of each class.
+    pub(crate) counts: [u32; 3],
+    /// Empty unless the case asks for errors at rare calls.
+    pub(crate) streaks: Vec<Streak>,
+}
+
 /// What came of the faults of one task.
 pub(crate) struct Aftermath {
     /// The faults that struck, each with a sentence for the report.
     pub(crate) fired: Vec<(FaultKind, String)>,
-    /// How many calls there were, by class.
-    pub(crate) calls: [u32; 3],
+    /// The first call that each error struck.
+    pub(crate) struck: Vec<Purpose>,
+    pub(crate) calls: Calls,
     pub(crate) crash_points: Vec<CrashPoint>,
     /// The storage at the armed crash, if its call came.
     pub(crate) cut: Option<Medium>,
@@ -25,22 +36,30 @@ pub(crate) struct Aftermath {
 impl Disk {
     /// An empty disk, with the writeback and the order of listings that `case` asks for.
     pub(crate) fn for_case<S>(case: &Case<S>) -> Self {
-        Self::boot(Machine { hoards: !case.writeback, listing: case.listing, ..Machine::default() })
+        Self::boot(Machine {
+            hoards: !case.writeback,
+            listing: case.listing,
+            sorter: case.errors.is_some_and(|errors| errors.rare).then(Sorter::default),
+            ..Machine::default()
+        })
     }
 
     /// Aims `faults` at the calls from here on, and collects their crash points if `explore`.
     pub(crate) fn arm(&self, faults: &[Fault], explore: bool) {
         let mut machine = self.machine();
         machine.injector.arm(faults);
+        machine.sorter.as_mut().map(Sorter::take);
         machine.crash_points = explore.then(Vec::new);
     }
 
     pub(crate) fn disarm(&self) -> Aftermath {
         let mut machine = self.machine();
-        let calls = machine.injector.calls;
+        let streaks = machine.sorter.as_mut().map(Sorter::take).unwrap_or_default();
+        let calls = Calls { counts: machine.injector.calls, streaks };
         machine.injector.arm(&[]);
         Aftermath {
             calls,
+            struck: mem::take(&mut machine.struck),
             fired: mem::take(&mut machine.injector.fired),
             crash_points: machine.crash_points.take().unwrap_or_default(),
             cut: machine.cut.take(),

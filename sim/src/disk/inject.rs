@@ -60,6 +60,8 @@ pub(super) struct Injector {
     lying: bool,
     evict: bool,
     pub(super) trouble: Trouble,
+    /// The latest call is the first that an error has struck.
+    pub(super) has_struck: bool,
     /// Faults that struck, each with a sentence for the report.
     pub(super) fired: Vec<(FaultKind, String)>,
 }
@@ -133,14 +135,14 @@ impl Injector {
     pub(super) fn judge(&mut self, call: Call, grows: bool) -> Verdict {
         self.full |= self.armed.contains(&Fault::DiskFull { from: call });
         if let Some((kind, verdict, keep_calling)) = self.strike(call) {
-            self.fired.push((kind, format!("{call} failed")));
+            self.fire(kind, format!("{call} failed"));
             self.trouble = Trouble { failed_call: true, keep_calling, ..self.trouble };
             verdict
         } else if self.broken == Some(call.class) {
             Verdict::Fail { partial: false }
         } else if self.full && grows {
             if !mem::replace(&mut self.trouble.refused_growth, true) {
-                self.fired.push((FaultKind::DiskFull, format!("{call} found the disk full")));
+                self.fire(FaultKind::DiskFull, format!("{call} found the disk full"));
             }
             Verdict::Full
         } else if self.lying && call.class == Class::Sync {
@@ -148,6 +150,11 @@ impl Injector {
         } else {
             Verdict::Proceed
         }
+    }
+
+    fn fire(&mut self, kind: FaultKind, note: String) {
+        self.fired.push((kind, note));
+        self.has_struck = true;
     }
 
     fn strike(&mut self, call: Call) -> Option<(FaultKind, Verdict, bool)> {

@@ -2,9 +2,11 @@
 //! the way.
 
 use std::io::{self, ErrorKind};
+use std::mem;
 use std::ops::Range;
 
 use super::inject::{Injector, Verdict};
+use super::kinds::{Purpose, Sorter};
 use super::locks::Locks;
 use super::record::{Answer, Op, Recorder};
 use crate::crash::{Event, Inode, Medium, Relink};
@@ -42,6 +44,10 @@ pub(super) struct Machine {
     pub(super) cut: Option<Medium>,
     /// Present only while a failing case is run again for its report.
     pub(super) recorder: Option<Box<Recorder>>,
+    /// Present only if errors are to be aimed at rare calls.
+    pub(super) sorter: Option<Sorter>,
+    /// The first call that each error of this task has struck.
+    pub(super) struck: Vec<Purpose>,
     pub(super) locks: Locks,
     /// Chooses the order of `read_dir`.
     pub(super) listing: u64,
@@ -56,6 +62,7 @@ impl Machine {
         Self {
             medium,
             injector: self.injector.successor(),
+            sorter: self.sorter.clone(),
             hoards: self.hoards,
             listing: self.listing,
             last_inode: self.last_inode,
@@ -122,12 +129,9 @@ impl Machine {
             self.digest.number(entry.directory.0).bytes(entry.name.as_bytes());
         }
         let grows = relink.from.is_none();
-        let recorded = self.recorder.is_some().then(|| Box::new(relink.clone()));
-        let verdict = self.change_metadata(Event::Relink(relink), grows);
-        if let Some(relink) = recorded {
-            let directory = relink.entries().last().map_or(Inode::ROOT, |entry| entry.directory);
-            self.record(directory, verdict, || Op::Relink(relink));
-        }
+        let directory = relink.entries().last().map_or(Inode::ROOT, |entry| entry.directory);
+        let verdict = self.change_metadata(Event::Relink(relink.clone()), grows);
+        self.record(directory, verdict, || Op::Relink(Box::new(relink)));
         verdict.result()
     }
 
@@ -176,10 +180,16 @@ impl Machine {
         verdict
     }
 
-    /// Tells the recorder, if there is one, of the call just made.
+    /// Tells whoever is watching of the call just made.
     fn record(&mut self, file: Inode, verdict: Verdict, op: impl FnOnce() -> Op) {
-        let (Some(recorder), None) = (&mut self.recorder, &self.cut) else { return };
+        let is_struck = mem::take(&mut self.injector.has_struck);
+        if self.cut.is_some() || !is_struck && self.recorder.is_none() && self.sorter.is_none() {
+            return;
+        }
         let op = op();
+        if is_struck {
+            self.struck.push(Purpose::new(&op, self.medium.cache().name_of(file)));
+        }
         let class = match op {
             Op::Read(_) => Class::Read,
             Op::Sync => Class::Sync,
@@ -191,7 +201,13 @@ impl Machine {
             Verdict::Full => Answer::Full,
             Verdict::Lie => Answer::Lied,
         };
-        recorder.call(file, op, self.injector.latest(class), answer, &self.medium);
+        let call = self.injector.latest(class);
+        if let Some(sorter) = &mut self.sorter {
+            sorter.note(file, &op, call);
+        }
+        if let Some(recorder) = &mut self.recorder {
+            recorder.call(file, op, call, answer, &self.medium);
+        }
     }
 
     fn call(&mut self, class: Class, bytes: usize, grows: bool) -> Verdict {

@@ -169,7 +169,7 @@ impl Recorder {
 
     fn name(&mut self, relink: &Relink) {
         let Some(path) = relink.to.as_ref().map(|to| self.path_of(to)) else { return };
-        let (Node::File(node) | Node::Directory(node)) = relink.node;
+        let node = relink.node.inode();
         let created_as = self.names.remove(&node).map_or(path.clone(), |old| old.created_as);
         let is_directory = matches!(relink.node, Node::Directory(_));
         self.names.insert(node, Name { path, created_as, is_directory });

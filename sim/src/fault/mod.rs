@@ -74,8 +74,22 @@ impl Fault {
         matches!(self, Self::Crash { .. })
     }
 
+    pub(crate) fn is_power_loss(&self) -> bool {
+        matches!(self, Self::Crash { loss: Some(_), .. })
+    }
+
     pub(crate) fn is_silent(&self) -> bool {
         self.kinds().intersects(Faults::SILENT)
+    }
+
+    /// The first call that it can make fail.
+    pub(crate) fn failing_call(&mut self) -> Option<&mut Call> {
+        match self {
+            Self::IoError { at, .. } | Self::SyncError { at, .. } | Self::DiskFull { from: at } => {
+                Some(at)
+            }
+            _ => None,
+        }
     }
 
     /// The kinds of which a target must claim one, to be held to this fault.

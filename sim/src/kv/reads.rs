@@ -10,7 +10,7 @@ use super::subject::Subject;
 use super::{Engine, Reader, Scan, Table, probe};
 use crate::case::Size;
 use crate::run::beat;
-use crate::workload::WrongRow;
+use crate::workload::{RowFlaw, WrongRow};
 use crate::{Context, Error, Result};
 
 /// Stops a scan that goes round in circles before it fills the memory.
@@ -74,15 +74,14 @@ impl<E: Engine> Subject<E> {
             let describe = |value: Option<&[u8]>, other| {
                 value.map_or("no row".to_owned(), |value| show(value, other))
             };
-            let how = match (expected, actual) {
-                (_, None) => WrongRow::Missing,
-                (None, _) => WrongRow::Extra,
-                _ => WrongRow::Changed,
+            let flaw = match (expected, actual) {
+                (_, None) => RowFlaw::Missing,
+                (None, _) => RowFlaw::Extra,
+                _ => RowFlaw::Changed,
             };
             let (expected, actual) = (describe(expected, actual), describe(actual, expected));
-            return Err(
-                Error::mismatch(differs("get", reader), expected, actual).with_wrong_row(how)
-            );
+            return Err(Error::mismatch(differs("get", reader), expected, actual)
+                .with_wrong_row(WrongRow { flaw, by_key: true }));
         }
         context.answer(actual.unwrap_or(b"no row"));
         Ok(())

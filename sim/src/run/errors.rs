@@ -3,12 +3,15 @@
 //! A fault that is drawn with its case has to guess how many calls a step makes, so it seldom meets
 //! the seventh sync of a rare step.
 
+use std::collections::BTreeSet;
+
 use arbitrary::{Result, Unstructured};
 
-use super::account::{Census, aim};
+use super::account::{Census, aim, aim_at_rare};
 use crate::case::{Case, Entry, Explore, draw_error};
+use crate::disk::CallKind;
 use crate::draw::one_in;
-use crate::fault::{Fault, Loss};
+use crate::fault::{Class, Fault, Loss};
 use crate::{Faults, Workload};
 
 /// More than one variant consumes.
@@ -18,31 +21,57 @@ const LATER_IO_STEPS: usize = 3;
 /// The same, if other calls are under way, which must get as far as meeting the error.
 const LATER_IO_STEPS_IN_OVERLAP: usize = 8;
 
-/// `case` up to one call, which fails, and then a little of what follows. `Err` if it makes no call
-/// of the class drawn, or allows no errors.
-pub(super) fn variant<W: Workload>(
-    case: &Case<W::Step>,
-    census: &[Census],
-    u: &mut Unstructured<'_>,
-) -> Result<Case<W::Step>> {
-    let has_silent = case.faults().any(Fault::is_silent);
-    let faults = if has_silent { case.faults.without(Faults::SILENT) } else { case.faults };
-    let (error, struck) = draw_error(u, faults, |u, class| aim(census, class, u))?;
-    let mut entries = case.entries[..=struck.entry].to_vec();
-    entries[struck.entry].faults.splice(struck.faults.., [error]);
-    if !one_in(u, 4)? {
-        let retry = one_in(u, 2)?;
-        let steps = if struck.overlaps { LATER_IO_STEPS_IN_OVERLAP } else { LATER_IO_STEPS };
-        entries.extend(sequel::<W>(case, struck.entry + usize::from(!retry), steps));
+/// Chooses the calls that fail in the further runs of one case.
+pub(super) struct Aimer<'a> {
+    census: &'a [Census],
+    seeks_rare_calls: bool,
+    /// The kinds of call that it has chosen so far.
+    failed: BTreeSet<CallKind>,
+}
+
+impl<'a> Aimer<'a> {
+    pub(super) fn new(census: &'a [Census], seeks_rare_calls: bool) -> Self {
+        Self { census, seeks_rare_calls, failed: BTreeSet::new() }
     }
-    let (seed, loses_power) = (u.arbitrary::<u32>()?.into(), case.faults.intersects(Faults::POWER));
-    let (from, thorough, promises) = (struck.entry, true, false);
-    let explore = Explore { seed, states: 2, every: 1, from, budget_mib: 1, thorough, promises };
-    let explore = (loses_power && one_in(u, 4)?).then_some(explore);
-    if let Some(last) = entries.last_mut().filter(|_| loses_power) {
-        last.faults.push(Fault::Crash { before: None, loss: Some(Loss::Random(seed)) });
+
+    /// `case` up to one call, which fails, and then a little of what follows. `Err` if it makes no
+    /// call of the class drawn, or allows no errors.
+    pub(super) fn variant<W: Workload>(
+        &mut self,
+        case: &Case<W::Step>,
+        u: &mut Unstructured<'_>,
+    ) -> Result<Case<W::Step>> {
+        let has_silent = case.faults().any(Fault::is_silent);
+        let faults = if has_silent { case.faults.without(Faults::SILENT) } else { case.faults };
+        let (error, struck) = draw_error(u, faults, |u, class| self.aim(class, u))?;
+        let mut entries = case.entries[..=struck.entry].to_vec();
+        entries[struck.entry].faults.splice(struck.faults.., [error]);
+        if !one_in(u, 4)? {
+            let retry = one_in(u, 2)?;
+            let steps = if struck.overlaps { LATER_IO_STEPS_IN_OVERLAP } else { LATER_IO_STEPS };
+            entries.extend(sequel::<W>(case, struck.entry + usize::from(!retry), steps));
+        }
+        let (seed, loses_power) =
+            (u.arbitrary::<u32>()?.into(), case.faults.intersects(Faults::POWER));
+        let (from, thorough, promises) = (struck.entry, true, false);
+        let explore =
+            Explore { seed, states: 2, every: 1, from, budget_mib: 1, thorough, promises };
+        let explore = (loses_power && one_in(u, 4)?).then_some(explore);
+        if let Some(last) = entries.last_mut().filter(|_| loses_power) {
+            last.faults.push(Fault::Crash { before: None, loss: Some(Loss::Random(seed)) });
+        }
+        Ok(Case { entries, explore, errors: None, repeat: false, ..case.clone() })
     }
-    Ok(Case { entries, explore, errors: None, repeat: false, ..case.clone() })
+
+    /// A common kind of call still needs to fail often, since it is made in many states.
+    fn aim(&mut self, class: Class, u: &mut Unstructured<'_>) -> Result<(u32, &'a Census)> {
+        let (number, task) = match self.seeks_rare_calls && one_in(u, 2)? {
+            true => aim_at_rare(self.census, class, &self.failed, u)?,
+            false => aim(self.census, class, u)?,
+        };
+        self.failed.extend(task.kind_of(class, number));
+        Ok((number, task))
+    }
 }
 
 /// The entries from `start` on, without their faults, until so many have done I/O.

@@ -1,9 +1,11 @@
 //! What the faults of one timeline have done: kept for the report, and counted as probes.
 
+use std::collections::BTreeSet;
 use std::mem;
 
 use super::probe;
 use crate::crash::{Lost, Medium};
+use crate::disk::Purpose;
 use crate::{FaultKind, Faults, Probes};
 
 /// Kept unformatted, since nearly every run ends with nothing to report.
@@ -20,14 +22,24 @@ pub(super) struct Incidents<'a> {
     log: Vec<(usize, Incident)>,
     /// The steps with a fault that found no call to strike, or no change to lose.
     idle_steps: Vec<usize>,
+    /// The first call that each error has struck.
+    pub(super) struck: BTreeSet<Purpose>,
     /// For each power loss, from 0, that the faults do not allow: the nearest one that they do.
     pub(super) nearest_allowed: Vec<(usize, Vec<Lost>)>,
 }
 
 impl<'a> Incidents<'a> {
     pub(super) fn new(probes: &'a Probes) -> Self {
-        let (log, idle_steps, nearest_allowed) = Default::default();
-        Self { probes, step: 0, crashed_since_commit: false, log, idle_steps, nearest_allowed }
+        let (log, idle_steps, struck, nearest_allowed) = Default::default();
+        Self {
+            probes,
+            step: 0,
+            crashed_since_commit: false,
+            log,
+            idle_steps,
+            struck,
+            nearest_allowed,
+        }
     }
 
     /// An empty log for a side timeline that starts here.

@@ -19,6 +19,7 @@ pub(crate) use guard::{Panic, beat, catch, heartbeat, stack_floor};
 
 use arbitrary::Unstructured;
 
+use self::errors::Aimer;
 use self::explore::Explorer;
 use self::finding::{Finding, Halt};
 use self::process::Process;
@@ -66,16 +67,15 @@ pub(crate) fn run_with_account<W: Workload>(
                 Some(Failure::new("nondeterministic: two runs differ", message, case.to_string()));
         }
     }
-    let Some(Errors { seed, runs }) = case.errors else { return (outcome, account) };
+    let Some(Errors { seed, runs, rare }) = case.errors else { return (outcome, account) };
     let (mut dice, enough) = (Dice::new(seed), outcome.operations + ERROR_OPERATIONS);
+    let mut aimer = Aimer::new(&account.census, rare);
     for _ in 0..runs {
         if outcome.failure.is_some() || outcome.operations > enough {
             break;
         }
         let bytes = dice.bytes(errors::BYTES);
-        if let Ok(variant) =
-            errors::variant::<W>(case, &account.census, &mut Unstructured::new(&bytes))
-        {
+        if let Ok(variant) = aimer.variant::<W>(case, &mut Unstructured::new(&bytes)) {
             probes.hit(probe::ERROR_AIMED);
             outcome = outcome.followed_by(run_once::<W>(&variant, profile, &probes, &mut None).0);
         }
@@ -193,6 +193,7 @@ fn pin<W: Workload>(finding: Finding, at: Position, process: &Process<'_, W>) ->
         notes,
         chain: finding.chain,
         wrong_row: finding.wrong_row,
+        struck: process.incidents.struck.clone(),
         nearest_allowed: is_forbidden.then(|| format!("{case}{}", finding.sequel)),
         ..Failure::new(finding.signature, finding.message, text)
     }

@@ -13,7 +13,7 @@ use crate::case::{Action, Entry};
 use crate::crash::{Lost, Medium, Sampler};
 use crate::dice::Dice;
 use crate::disk::record::Op;
-use crate::disk::{Aftermath, CrashPoint};
+use crate::disk::{Aftermath, Calls, CrashPoint};
 use crate::fault::{Fault, Loss};
 use crate::{Context, Workload};
 
@@ -97,7 +97,7 @@ impl<'a, W: Workload> Session<'a, W> {
             *struck += faults.len() - usize::from(crashes);
             let was_busy = self.process.is_busy();
             let calls = self.perform(task, faults, explorer, depth)?;
-            if calls != [0; 3] {
+            if calls.counts != [0; 3] {
                 let overlaps = was_busy || self.process.is_busy();
                 self.census.push(Census { entry, faults: earlier, calls, overlaps });
             }
@@ -110,14 +110,14 @@ impl<'a, W: Workload> Session<'a, W> {
     }
 
     /// Performs `task` under `faults`, of which only the last may be a crash. Crash states are
-    /// explored `depth` deep. Returns how many calls of each class it made.
+    /// explored `depth` deep. Returns the calls that it made.
     pub(super) fn perform(
         &mut self,
         task: Task<'_, W::Step>,
         faults: &[Fault],
         explorer: &mut Explorer,
         depth: u32,
-    ) -> Result<[u32; 3], Halt> {
+    ) -> Result<Calls, Halt> {
         let (start, recovering) = (self.mark(), matches!(task, Task::Recover));
         let Aftermath { crash_points, cut, calls, .. } = self.attempt(task, faults, depth > 0)?;
         crash_points.iter().try_for_each(|point| explorer.visit(self, point, depth, recovering))?;
@@ -162,6 +162,7 @@ impl<'a, W: Workload> Session<'a, W> {
             process.incidents.idled();
         }
         aftermath.fired.drain(..).for_each(|(kind, text)| process.incidents.fired(kind, text));
+        process.incidents.struck.extend(aftermath.struck.drain(..));
         attempted.map(|()| aftermath)
     }
 

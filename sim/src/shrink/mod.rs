@@ -18,6 +18,9 @@ const MAX_ROUNDS: usize = 12;
 const MAX_ATTEMPTS: usize = 6000;
 const SEARCH_STATES: usize = 24;
 const SEARCH_BUDGET_MIB: u64 = 256;
+const SEARCH_ERRORS: usize = 3;
+/// The calls up to this one are mostly the same, however much a step has to do.
+const LATE_CALL: u32 = 12;
 
 /// What running a candidate showed.
 pub(crate) enum Verdict {
@@ -43,7 +46,7 @@ pub(crate) type Place = (usize, usize);
 
 /// A failing case, and the edits that keep it failing.
 pub(crate) struct Shrinker<'a, W: Workload> {
-    profile: &'a Profile,
+    pub(crate) profile: &'a Profile,
     pub(crate) lab: &'a mut dyn Lab,
     pub(crate) is_alike: Likeness,
     pub(crate) best: Case<W::Step>,
@@ -101,24 +104,32 @@ impl<'a, W: Workload> Shrinker<'a, W> {
         self.candidate(edit).is_some_and(|candidate| self.run(&candidate))
     }
 
-    /// As [`Self::attempt`], for an edit that moves the writes about. The last power loss may then
-    /// name the wrong ones, so if it no longer fails, another is searched for in the last steps.
+    /// As [`Self::attempt`], for an edit that moves the calls about. The last fault may then name
+    /// the wrong ones, so if it no longer fails, another like it is searched for.
     fn attempt_with_search(&mut self, edit: impl FnOnce(&mut Case<W::Step>)) -> bool {
-        let is_power_loss = |fault: &Fault| matches!(fault, Fault::Crash { loss: Some(_), .. });
-        let ends_in_power_loss = self
-            .best
-            .entries
-            .last()
-            .and_then(|entry| entry.faults.last())
-            .is_some_and(is_power_loss);
-        let Some(mut candidate) = self.candidate(edit) else { return false };
-        if self.run(&candidate) {
-            return true;
-        }
-        let Some(last) = candidate.entries.last_mut().filter(|_| ends_in_power_loss) else {
-            return false;
+        let Some(candidate) = self.candidate(edit) else { return false };
+        let last = self.best.entries.last().and_then(|entry| entry.faults.last());
+        let ends_in_power_loss = last.is_some_and(Fault::is_power_loss);
+        self.run(&candidate)
+            || self.search_for_error(candidate.clone())
+            || ends_in_power_loss && self.search_for_loss(candidate)
+    }
+
+    /// An error at a late call is out of reach once its step has less to do.
+    fn search_for_error(&mut self, mut candidate: Case<W::Step>) -> bool {
+        let halve = || {
+            let faults = candidate.entries.iter_mut().flat_map(|entry| &mut entry.faults);
+            let call = faults.filter_map(Fault::failing_call).next_back()?;
+            (call.number > LATE_CALL).then(|| call.number /= 2)?;
+            Some(candidate.to_string())
         };
-        last.faults.pop_if(|fault| is_power_loss(fault));
+        std::iter::from_fn(halve).take(SEARCH_ERRORS).any(|text| self.run_text(&text))
+    }
+
+    /// Explores the crash states of the last steps.
+    fn search_for_loss(&mut self, mut candidate: Case<W::Step>) -> bool {
+        let Some(last) = candidate.entries.last_mut() else { return false };
+        last.faults.pop_if(|fault| fault.is_power_loss());
         let from = candidate.entries.len().saturating_sub(2);
         candidate.explore = Some(Explore {
             seed: 0,

@@ -35,9 +35,12 @@ impl<W: Workload> Shrinker<'_, W> {
         self.attempt(|case| case.explore = None);
         self.attempt(|case| case.errors = None);
         self.attempt(|case| case.listing = 0);
+        // Faults that are not needed could meet another bug once steps are gone.
+        self.remove_many_faults();
         self.remove_steps();
         self.each_fault(Self::remove_fault);
         self.each_fault(|this, place| _ = this.reopen_instead(place));
+        self.each_fault(Self::lose_power_instead);
         self.trade_steps_for_weight();
         self.merge_steps();
         self.simplify_repeats();
@@ -210,6 +213,18 @@ impl<W: Workload> Shrinker<'_, W> {
             let faults = case.entries[entry].faults.drain(fault..).skip(1).collect();
             case.entries.insert(entry + 1, Entry { action: Action::Open, faults });
         })
+    }
+
+    /// A kill may only choose the moment for the power loss that follows it.
+    pub(crate) fn lose_power_instead(&mut self, place @ (entry, fault): Place) {
+        if let Some(&Fault::Crash { before, loss: None }) = self.fault(place)
+            && let Some(Fault::Crash { loss: loss @ Some(_), .. }) = self.fault((entry, fault + 1))
+        {
+            let merged = Fault::Crash { before, loss: loss.clone() };
+            self.attempt(|case| {
+                drop(case.entries[entry].faults.splice(fault..=fault + 1, [merged]))
+            });
+        }
     }
 
     fn simplify_fault(&mut self, place @ (entry, fault): Place) {
