@@ -116,7 +116,7 @@ pub(crate) fn compare(
 /// A virtual machine may give idle memory back to its host, and is then ten times as slow to use it
 /// again. That would fall on each engine that follows a smaller one, so all follow this.
 fn warm_memory(rows: usize) {
-    std::hint::black_box(vec![1_u8; 10 * rows * size_of::<Row>()]);
+    std::hint::black_box(vec![1_u8; (10 * rows * size_of::<Row>()).min(2 * CACHE_BYTES)]);
 }
 
 fn times(samples: &Samples, names: &[&str]) -> String {
@@ -137,6 +137,11 @@ fn times(samples: &Samples, names: &[&str]) -> String {
     table.text()
 }
 
+/// `None` for a phase that writes nothing.
+fn with_checkpoint(samples: &Samples, phase: &str, who: &str) -> Option<f64> {
+    Some(samples.median(phase, who)? + samples.median(&checkpoint_after(phase), who)?)
+}
+
 fn against_peers(samples: &Samples, ratios: &mut Ratios) -> String {
     let peers: Vec<_> = PEERS.into_iter().chain(SMALL_PEERS).collect();
     let mut table = Table::new("times faster than", peers.iter().copied());
@@ -149,10 +154,8 @@ fn against_peers(samples: &Samples, ratios: &mut Ratios) -> String {
             table.row(name, peers.iter().map(cell));
         };
         row(phase, &|who| samples.median(phase, who));
-        let checkpoint = |who: &str| samples.median(&checkpoint_after(phase), who);
-        if checkpoint(OURS).is_some() {
-            let both = |who: &str| Some(samples.median(phase, who)? + checkpoint(who)?);
-            row(&format!("{phase}+checkpoint"), &both);
+        if with_checkpoint(samples, phase, OURS).is_some() {
+            row(&format!("{phase}+checkpoint"), &|who| with_checkpoint(samples, phase, who));
         }
     }
     for (store, peers) in OTHER_STORES {
@@ -161,6 +164,8 @@ fn against_peers(samples: &Samples, ratios: &mut Ratios) -> String {
         {
             let cost = |who| samples.median(phase, who);
             ratios.add(&format!("{store}-{phase}"), peer, cost(peer), cost(store));
+            let [theirs, ours] = [peer, store].map(|who| with_checkpoint(samples, phase, who));
+            ratios.add(&format!("{store}-{phase}+checkpoint"), peer, theirs, ours);
         }
     }
     for (name, store) in [(FILE_SIZE, OURS), ("paged-file-size", DEFAULT)] {

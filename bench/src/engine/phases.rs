@@ -18,6 +18,7 @@ pub(super) const FILE_SIZE: &str = "file-size";
 const SMALL_COMMITS: usize = 1000;
 const BATCHES: usize = 100;
 const RANGE_ROWS: usize = 10;
+const SHORT_PASSES: u32 = 5;
 const LOWEST: Key = [0; _];
 
 pub(super) fn checkpoint_after(phase: &str) -> String {
@@ -100,6 +101,8 @@ impl Plan {
 
         report(point_reads, time(|| self.reads.iter().try_for_each(|half| get(engine, half)))?);
         let mut second = engine.another()?;
+        // A second connection to SQLite has a cache of its own.
+        get(&mut *second, &self.reads[1])?;
         let both = || {
             thread::scope(|scope| {
                 let other = scope.spawn(move || get(&mut *second, &self.reads[1]));
@@ -108,8 +111,8 @@ impl Plan {
             })
         };
         report(TWO_READERS, time(both)?);
-        report(ranges, time(|| read(engine, &self.ranges.0, RANGE_ROWS, self.ranges.1))?);
-        report(scan, time(|| read(engine, &[LOWEST], usize::MAX, self.scanned))?);
+        report(ranges, mean_time(|| read(engine, &self.ranges.0, RANGE_ROWS, self.ranges.1))?);
+        report(scan, mean_time(|| read(engine, &[LOWEST], usize::MAX, self.scanned))?);
 
         report(delete, time(|| engine.delete(&self.deletes))?);
         report(&checkpoint_after(delete), time(|| engine.checkpoint())?);
@@ -149,6 +152,11 @@ impl Plan {
         ensure!(same && expected.next().is_none(), "the wrong rows are left");
         Ok(())
     }
+}
+
+/// For a phase so short that a moment's load on the host would decide it.
+fn mean_time(mut pass: impl FnMut() -> Result<()>) -> Result<f64> {
+    Ok(time(|| (0..SHORT_PASSES).try_for_each(|_| pass()))? / f64::from(SHORT_PASSES))
 }
 
 fn get(engine: &mut dyn Engine, (keys, expected): &(Vec<Key>, Digest)) -> Result<()> {
