@@ -94,7 +94,10 @@ fn explain<const TWO_BUGS: bool>(steps: &str) -> Failure {
     Target::new::<Counts<TWO_BUGS>>().explain(&run::<TWO_BUGS>("", steps).expect("the case fails"))
 }
 
-const DROPPED: &str = "mishandled-error: creation of draft in errors.rs";
+fn dropped() -> String {
+    let line = include_str!("errors.rs").lines().position(|line| line.contains("create(\"draft"));
+    format!("mishandled-error: creation of draft in errors.rs:{}", line.expect("it is above") + 1)
+}
 
 #[test]
 fn three_calls_among_a_thousand_are_soon_struck() {
@@ -111,7 +114,7 @@ fn three_calls_among_a_thousand_are_soon_struck() {
 fn calls_that_share_a_dropped_error_share_a_signature() {
     for (write, call) in [(3, "creation of"), (4, "write to"), (5, "rename of")] {
         let failure = explain::<false>(&format!("add 2\n! io-error at write {write}"));
-        assert_eq!(failure.signature, DROPPED, "{failure}");
+        assert_eq!(failure.signature, dropped(), "{failure}");
         let explanation = failure.explanation.as_deref().unwrap();
         assert!(explanation.contains(&format!("an error from the {call}")), "{failure}");
         assert_eq!(explanation.contains("since the creation of"), write > 3, "{failure}");
@@ -121,7 +124,7 @@ fn calls_that_share_a_dropped_error_share_a_signature() {
 #[test]
 fn error_that_lasts_is_blamed_on_the_call_where_it_does_harm() {
     let failure = explain::<false>("add 1\n! io-error at write 1 lasting keep-calling\nadd 0");
-    assert_eq!(failure.signature, DROPPED, "{failure}");
+    assert_eq!(failure.signature, dropped(), "{failure}");
 }
 
 #[test]

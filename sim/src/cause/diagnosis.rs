@@ -79,7 +79,7 @@ impl Diagnosis {
         deeds.into_iter().flatten()
     }
 
-    /// It has no line, since one record is often written from several. Nor has it the symptom of a
+    /// It seldom has a line, since one record is often written from several. Nor has it the symptom of a
     /// fault, since lost bytes show in as many ways as there are things to read.
     fn signature(&self, failure: &Failure) -> String {
         let (cause, symptom) = (self.cause(), &failure.symptom);
@@ -91,7 +91,11 @@ impl Diagnosis {
             (Self::Error(Some(Mishandled { blamed, since })), _) => {
                 // A subject with one file may make all its calls from one place, and lose data besides.
                 let sequel = if failure.is_panic() { ", and then a panic" } else { "" };
-                format!("{cause}: {}{sequel}", since.as_ref().unwrap_or(blamed).kind())
+                let first = since.as_ref().unwrap_or(blamed);
+                // One function creates a file to flush, and the next to compact.
+                let line = first.site.as_ref().and_then(|site| site.line);
+                let line = line.filter(|_| first.act == Act::Create).map(|line| format!(":{line}"));
+                format!("{cause}: {}{}{sequel}", first.kind(), line.unwrap_or_default())
             }
             (Self::Lost { blamed, inherited, .. }, _) => {
                 // One missing sync can lose a promise in one case, and be overtaken in another.

@@ -18,7 +18,7 @@ const RUNTIME_CRATES: [&str; 4] = ["core", "alloc", "std", "backtrace"];
 pub(crate) struct Site {
     /// From its crate's directory on. Where there are no line tables, a function.
     pub(crate) file: String,
-    line: Option<u32>,
+    pub(crate) line: Option<u32>,
 }
 
 impl std::fmt::Display for Site {
