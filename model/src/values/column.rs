@@ -142,6 +142,10 @@ impl Column {
 
 /// The first `length` characters. Only spaces and tabs may be left over.
 fn fit(text: &str, length: usize, collation: Collation) -> Result<String, Refusal> {
+    // Every character set has ASCII.
+    if text.len() <= length && text.is_ascii() {
+        return Ok(text.to_owned());
+    }
     let mut kept = String::new();
     for (position, character) in text.chars().enumerate() {
         if position < length {

@@ -24,10 +24,14 @@ pub(super) fn steps<S>(
 /// of a page. A limit that is off by one shows at a single length, which headers have moved.
 /// The limits take turns.
 pub(super) fn sweep(page_bytes: u32, turn: u64) -> RangeInclusive<u32> {
-    const HEADER_BYTES: u32 = 72;
     let pages = [page_bytes, page_bytes / 3, page_bytes, page_bytes / 2, 2 * page_bytes];
     let limits = [[1 << 16, 1 << 8, 1 << 16, 1 << 14, 1 << 7], pages];
-    let limit = limits[turn as usize % 2][(turn / 2) as usize % pages.len()];
+    around(limits[turn as usize % 2][(turn / 2) as usize % pages.len()])
+}
+
+/// The lengths that may come to `limit` with their headers.
+pub(super) fn around(limit: u32) -> RangeInclusive<u32> {
+    const HEADER_BYTES: u32 = 72;
     limit.saturating_sub(HEADER_BYTES)..=limit + 4
 }
 

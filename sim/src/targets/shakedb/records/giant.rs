@@ -76,6 +76,23 @@ pub(in super::super) fn sweep(
     Ok(calls)
 }
 
+/// Has one record fill its page a byte at a time. At each size a small one beside it grows, and
+/// overflows, and a third comes and goes. So each of those meets a page that it fits exactly, and one
+/// that is a byte short.
+pub(super) fn squeeze(u: &mut Unstructured<'_>, page_bytes: u32) -> Result<Vec<Step>> {
+    let one = |label| Targets::Labelled(Labels::one(label), 0);
+    let (bytes, growth) = (|len| Value::Bytes(Blob::fill(len, 1)), u.int_in_range(80..=160)?);
+    let mut calls = vec![Call::Insert(Labels { first: 0, count: 2, stride: 1 }, bytes(4))];
+    for len in mix::around(page_bytes - growth) {
+        calls.push(Call::Update(one(0), bytes(len)));
+        for len in [growth, 4, page_bytes + growth, 4] {
+            calls.push(Call::Update(one(1), bytes(len)));
+        }
+        calls.extend([Call::Insert(Labels::one(2), bytes(growth)), Call::Delete(one(2))]);
+    }
+    Ok(calls.into_iter().map(Step::Call).collect())
+}
+
 /// A giant of a store in a file. `has_holes` if its deletes leave them, and it can be compacted.
 pub(super) fn stored(
     u: &mut Unstructured<'_>,

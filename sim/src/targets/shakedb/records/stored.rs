@@ -19,6 +19,7 @@ use super::{
     SMALL_RECORDS, Scanned, Trial, account, giant, perform, same_records, with_call_probes,
 };
 use crate::case::{Action, Giants, Size};
+use crate::draw::one_in;
 use crate::{Context, Environment, Options, Profile, Result, SyntaxError, Words, Workload};
 
 /// The checker runs after each step while a file is no longer than this.
@@ -95,6 +96,9 @@ impl<S: StoredStore> Workload for Stored<S> {
     }
 
     fn generate(&self, u: &mut Unstructured<'_>) -> arbitrary::Result<Vec<Step>> {
+        if page_bytes(&self.options) <= 1024 && one_in(u, 16)? {
+            return giant::squeeze(u, page_bytes(&self.options));
+        }
         Step::generate(u, self.options.get("page-bytes") as u32, S::MOST_BULK, S::COMPACTS)
     }
 

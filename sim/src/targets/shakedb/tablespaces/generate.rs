@@ -60,9 +60,10 @@ pub(super) fn steps(u: &mut Unstructured<'_>, block_bytes: u64) -> Result<Vec<St
         (Kind::SetLen, &[0, 3, 10]),
         (Kind::Misuse, &[0, 0, 1]),
     ];
+    let payload = payload_bytes(block_bytes) as u32;
     let mut generator = Generator {
         kinds: weighted(u, &kinds)?,
-        sizes: Sizes::new(u, payload_bytes(block_bytes) as u32, 2)?,
+        sizes: Sizes::new(u, payload, 2)?,
         file_names: *u.choose(&[2, 4, 12])?,
         misuse: *u.choose(&[RARELY, 25, 25, 6])?,
         device: *u.choose(&[RARELY, 4, 1])?,
@@ -77,6 +78,9 @@ pub(super) fn steps(u: &mut Unstructured<'_>, block_bytes: u64) -> Result<Vec<St
         let stain = one_in(u, 3)?.then(|| u.arbitrary()).transpose()?;
         generator.planned.push(Step::Plug { blocks: *u.choose(&[12, 40, 40, 3, 1])?, stain });
     }
+    if block_bytes == 512 && one_in(u, 8)? {
+        generator.plan_large_files(u, payload)?;
+    }
     if one_in(u, 4)? {
         generator.planned.push(Step::Litter);
     }
@@ -88,7 +92,7 @@ pub(super) fn steps(u: &mut Unstructured<'_>, block_bytes: u64) -> Result<Vec<St
     let mut steps = mix::steps(u, |u| {
         if fragment && generator.planned.is_empty() && one_in(u, 6)? {
             fragment = false;
-            generator.plan_fragmentation(u)?;
+            generator.plan_fragmentation(u, payload)?;
         }
         Ok(match generator.planned.pop() {
             Some(step) => step,
@@ -166,8 +170,27 @@ impl Generator {
         Ok(vec![call])
     }
 
-    /// Leaves many single free blocks, and grows a file through them.
-    fn plan_fragmentation(&mut self, u: &mut Unstructured<'_>) -> Result<()> {
+    /// Starts with two files whose blocks' checksums fill a block or more, and has one go while
+    /// another changes.
+    fn plan_large_files(&mut self, u: &mut Unstructured<'_>, payload: u32) -> Result<()> {
+        let paths = ["f0", "f1"].map(|name| Path { space: None, name: name.into() });
+        let mut steps = Vec::new();
+        for path in &paths {
+            let (path, len) = (path.clone(), u.int_in_range(128..=270)? * payload);
+            self.files.insert(path.clone());
+            steps.extend([Call::Create(path.clone()), Call::SetLen { path, len }].map(Step::Call));
+        }
+        steps.push(Step::Checkpoint);
+        let (gone, bytes) = (u.choose_index(2)?, self.sizes.blob(u, 1)?);
+        steps.extend(self.close_and_remove(paths[gone].clone()).map(Step::Call));
+        steps.push(Step::Call(Call::Write { path: paths[1 - gone].clone(), offset: 0, bytes }));
+        steps.push(Step::Checkpoint);
+        self.planned.extend(steps.into_iter().rev());
+        Ok(())
+    }
+
+    /// Leaves many single free blocks, and grows a file through them, at once or a block at a time.
+    fn plan_fragmentation(&mut self, u: &mut Unstructured<'_>, payload: u32) -> Result<()> {
         let (space, gaps) = ("scattered".to_owned(), u.int_in_range(30..=140)?);
         let blocks = one_in(u, 2)?.then_some(2 * gaps + u.int_in_range(2..=8)?);
         // A long name leaves less room for extents beside it.
@@ -175,8 +198,12 @@ impl Generator {
         let path = Path { space: Some(space.clone()), name };
         self.spaces.insert(space.clone());
         self.files.insert(path.clone());
+        let growth = u.int_in_range(gaps / 2..=gaps + 8)?;
         self.planned = vec![
-            Step::Grow { path: path.clone(), blocks: u.int_in_range(gaps / 2..=gaps + 8)? },
+            match one_in(u, 2)? {
+                true => Step::Call(Call::SetLen { path: path.clone(), len: growth * payload }),
+                false => Step::Grow { path: path.clone(), blocks: growth },
+            },
             Step::Scatter { space: space.clone(), gaps },
             Step::Call(Call::Create(path)),
             Step::Call(Call::CreateSpace { name: space, blocks, device: false, force: false }),

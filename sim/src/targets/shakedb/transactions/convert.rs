@@ -89,6 +89,10 @@ pub(super) fn values(values: &[values::Value]) -> Vec<Value> {
 /// The row as the model has it, with its number last.
 pub(super) fn row(row: shakedb::Row) -> Row {
     let number = row.number().map(Value::from);
+    cells(row.into_values().into_iter().chain(number))
+}
+
+pub(super) fn cells(values: impl Iterator<Item = Value>) -> Row {
     let value = |value| match value {
         Value::Int(int) => values::Value::Int(int),
         Value::Text(text) => values::Value::Text(text),
@@ -96,7 +100,7 @@ pub(super) fn row(row: shakedb::Row) -> Row {
         Value::Date(date) => values::Value::Date(date.year(), date.month(), date.day()),
         _ => values::Value::Null,
     };
-    row.into_values().into_iter().chain(number).map(value).collect()
+    values.map(value).collect()
 }
 
 pub(super) fn scan(query: &Query) -> shakedb::Scan {

@@ -57,6 +57,7 @@ probes! {
     TABLE_FULL = "memory-table-full",
     CERTAINLY_FULL = "certainly-full",
     CHUNK_TOO_SMALL = "chunk-too-small",
+    SALVAGED = "rows-salvaged",
     ROW_WRITTEN = "row-written",
     ROW_REPLACED = "row-replaced",
     KEY_UPDATED = "key-updated",

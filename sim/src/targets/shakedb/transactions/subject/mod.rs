@@ -8,6 +8,7 @@ mod damage;
 mod hidden;
 mod misuse;
 mod reads;
+mod salvage;
 mod transfer;
 mod verdict;
 
@@ -106,7 +107,9 @@ impl Subject {
     }
 
     pub(super) fn check(&self) -> Result<()> {
-        require_sound(self.db.check())
+        require_sound(self.db.check())?;
+        // Most checks are of a crash state, and would take twice as long.
+        if self.is_fresh { Ok(()) } else { self.compare_salvage() }
     }
 
     pub(super) fn roll_back(&mut self) {

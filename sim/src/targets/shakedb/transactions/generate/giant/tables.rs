@@ -51,7 +51,7 @@ impl Generator<'_, '_> {
     }
 
     /// Adds rows, in smaller and smaller commits, until a tablespace or a memory table is full. Then
-    /// deletes every other one, which must succeed, and refills.
+    /// deletes every other one, which must succeed, perhaps compacts, and refills.
     pub(super) fn until_full(&mut self) -> Result<()> {
         let room_bytes = self.u.int_in_range(20..=90)? << 10;
         let blocks = (room_bytes / self.page_bytes as u32).max(16);
@@ -76,6 +76,9 @@ impl Generator<'_, '_> {
         self.ordinary_steps(6)?;
         let apart = self.one_in(2)?;
         self.write_all(batches.iter().map(|it| deleted(&every_other(it))).collect(), apart);
+        if self.one_in(2)? {
+            self.add([Step::Alter(Alteration::Compact(table.name.clone())), Step::Check]);
+        }
         self.write_all(batches[5..].iter().map(every_other).collect(), true);
         self.add([Step::Check]);
         self.write_all(batches.iter().map(deleted).collect(), true);
@@ -106,6 +109,9 @@ impl Generator<'_, '_> {
         self.mix.kinds =
             vec![Kind::Insert, Kind::Insert, Kind::Update, Kind::Delete, Kind::Scan, Kind::Contend];
         self.ordinary_steps(20)?;
+        // The indexes after it move up.
+        self.alter(Alteration::DropIndex(table.name.clone(), "i0".into()));
+        self.churn(&table)?;
         self.extract(&table, "x0")?;
         self.import("x0".into())?;
         self.add([Step::On(0, Action::Reread)]);
