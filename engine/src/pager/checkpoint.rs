@@ -195,7 +195,7 @@ impl Pager {
             if !self.control.is_finished
                 && let Some(log) = self.stamp_log()?
             {
-                self.or_fail(|_| log.sync())?;
+                self.or_fail(|pager| pager.log_syncs.sync(&log))?;
             }
             self.publish(self.control.finished(waiting.clone()))?;
         }

@@ -25,6 +25,7 @@ mod sums;
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::sync::Arc;
 
 use cache::{Cache, Frame};
 use checkpoint::Phase;
@@ -38,6 +39,7 @@ pub(crate) use preamble::{FileId, Format, Identity, PREAMBLE_BYTES};
 use reserve::Reserve;
 pub(crate) use seal::Image;
 use seal::Runs;
+pub(crate) use stamp::LogSyncs;
 use sums::Sums;
 
 use crate::base::counters::{Counters, Event};
@@ -69,6 +71,7 @@ pub(crate) struct Pager {
     journal: Journal,
     reserve: Reserve,
     sums: Sums,
+    pub(crate) log_syncs: Arc<LogSyncs>,
     /// The last checkpoint, and how far along it is.
     control: Control,
     phase: Phase,

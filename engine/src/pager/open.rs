@@ -9,7 +9,7 @@ use super::files::{PagedFile, Stage, temporary_id, temporary_name};
 use super::journal::{JOURNAL_FILE, Journal};
 use super::preamble::{is_text, missing_file};
 use super::sums::{SUMS_FILE, Sums};
-use super::{CONTROL_FILE, FileId, FileMeta, Identity, Pager, Role, TRAILER_BYTES};
+use super::{CONTROL_FILE, FileId, FileMeta, Identity, LogSyncs, Pager, Role, TRAILER_BYTES};
 use crate::base::counters::{Counters, Event};
 use crate::base::damage::{Damage, DamageKind, Place, Spot, Structure};
 use crate::base::error::{Error, Result};
@@ -237,6 +237,7 @@ impl Pager {
             journal: Journal::new(journal, &control.journaled),
             reserve: Default::default(),
             sums: Sums::new(identity.page_bytes),
+            log_syncs: LogSyncs::new().into(),
             control,
             phase,
             operation: 1,

@@ -9,12 +9,34 @@ use super::preamble::Format;
 use super::{CONTROL_FILE, LOG_FILE, Pager};
 use crate::base::bytes::{Append, Fields, checksum};
 use crate::base::damage::{Damage, DamageKind, Place, Spot, Structure};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::io::{OpenMode, TrackedFile};
+use crate::sync::RwLock;
 
 const STAMP_BYTES: usize = 12;
 /// The log's blocks are the size of a page, up to the largest sector in use.
 const MAX_BLOCK_BYTES: usize = 4096;
+
+/// Has the log's two handles take turns to sync, and share a failure. A system may report to one sync
+/// alone that it has dropped the writes of both, and the other would then vouch for what is gone.
+#[derive(Debug)]
+pub(crate) struct LogSyncs {
+    has_failed: RwLock<bool>,
+}
+
+impl LogSyncs {
+    pub(super) fn new() -> Self {
+        Self { has_failed: false.into() }
+    }
+
+    pub(crate) fn sync(&self, log: &TrackedFile) -> Result<()> {
+        let mut has_failed = self.has_failed.write().map_err(|_| Error::NeedsReopen)?;
+        if *has_failed {
+            return Err(Error::NeedsReopen);
+        }
+        log.sync().inspect_err(|_| *has_failed = true)
+    }
+}
 
 impl Pager {
     pub(crate) fn log_block_bytes(&self) -> u64 {
@@ -40,7 +62,7 @@ impl Pager {
         Err(damage.into())
     }
 
-    /// Stamps the log, if there is one, and returns it to be synced. The handle is the pager's own,
+    /// Stamps the log, if there is one, and returns it for [`LogSyncs`]. The handle is the pager's own,
     /// because a commit may be syncing the other.
     pub(super) fn stamp_log(&self) -> Result<Option<TrackedFile>> {
         if self.format() == Format::One {

@@ -15,6 +15,7 @@ use super::state::State;
 use crate::base::counters::{Counters, Event};
 use crate::base::error::{Error, Object, Result};
 use crate::io::{Directory, TrackedFile};
+use crate::pager::LogSyncs;
 use crate::sync::{AtomicU64, RwLock, RwLockWriteGuard};
 use crate::tablespace::StorageOptions;
 
@@ -44,6 +45,7 @@ pub(crate) struct Shared {
     pub(super) snapshots: Snapshots,
     pub(super) group: GroupCommit,
     log_file: Arc<TrackedFile>,
+    log_syncs: Arc<LogSyncs>,
     log_limit_bytes: u64,
     /// The oldest commit in the history, readable without the lock. `u64::MAX` if there is none.
     oldest_history: AtomicU64,
@@ -63,6 +65,7 @@ impl Shared {
         group.note_durable(if state.owns_log { state.log.position() } else { 0 });
         Ok(Self {
             log_file: state.log.file.clone(),
+            log_syncs: state.storage.pager.log_syncs.clone(),
             state: state.into(),
             locks: LockTable::default(),
             snapshots: Snapshots::default(),
@@ -266,7 +269,7 @@ impl Shared {
     fn sync_log(&self, position: u64) -> Result<()> {
         self.group.wait_until_durable(position, || {
             self.counters.count(Event::LogSync);
-            self.log_file.sync()
+            self.log_syncs.sync(&self.log_file)
         })
     }
 
