@@ -118,9 +118,8 @@ impl Failure {
     pub(crate) fn resembles(&self, other: &Self) -> bool {
         let has_wrong_rows =
             |it: &Self| it.wrong_row.is_some() || it.symptom.starts_with(WRONG_CONTENTS);
-        let flaw = |it: &Self| it.wrong_row.map(|row| row.flaw);
         match has_wrong_rows(self) && has_wrong_rows(other) {
-            true => !self.notes.is_empty() || flaw(self) == flaw(other),
+            true => !self.notes.is_empty() || self.wrong_row == other.wrong_row,
             false => self.symptom == other.symptom,
         }
     }

@@ -3,7 +3,8 @@
 use std::fmt;
 
 use super::trace::{Act, Deed};
-use crate::run::without_values;
+use crate::run::{WRONG_CONTENTS, without_values};
+use crate::workload::WRONG_SCAN;
 use crate::{Cause, Failure};
 
 pub(super) enum Diagnosis {
@@ -84,7 +85,15 @@ impl Diagnosis {
     fn signature(&self, failure: &Failure) -> String {
         let (cause, symptom) = (self.cause(), &failure.symptom);
         match (self, self.deeds().next()) {
-            (Self::Logic, _) => failure.wrong_row.map_or(symptom.clone(), |row| row.to_string()),
+            (Self::Logic, _) => match failure.wrong_row {
+                Some(how)
+                    if symptom.starts_with(WRONG_CONTENTS) || symptom.ends_with(WRONG_SCAN) =>
+                {
+                    format!("{WRONG_CONTENTS}: {how}")
+                }
+                Some(how) => format!("{symptom}: {how}"),
+                None => symptom.clone(),
+            },
             (Self::Unknown, _) => symptom.clone(),
             (Self::LyingSync, _) => format!("{cause}: a sync lied"),
             (Self::Lost { syncs: false, .. }, _) => "nothing is ever synced".to_owned(),

@@ -10,7 +10,7 @@ use super::subject::Subject;
 use super::{Engine, Reader, Scan, Table, probe};
 use crate::case::Size;
 use crate::run::beat;
-use crate::workload::{RowFlaw, WrongRow};
+use crate::workload::{WRONG_SCAN, WrongRow};
 use crate::{Context, Error, Result};
 
 /// Stops a scan that goes round in circles before it fills the memory.
@@ -74,14 +74,15 @@ impl<E: Engine> Subject<E> {
             let describe = |value: Option<&[u8]>, other| {
                 value.map_or("no row".to_owned(), |value| show(value, other))
             };
-            let flaw = match (expected, actual) {
-                (_, None) => RowFlaw::Missing,
-                (None, _) => RowFlaw::Extra,
-                _ => RowFlaw::Changed,
+            let how = match (expected, actual) {
+                (_, None) => WrongRow::Missing,
+                (None, _) => WrongRow::Extra,
+                _ => WrongRow::Changed,
             };
             let (expected, actual) = (describe(expected, actual), describe(actual, expected));
-            return Err(Error::mismatch(differs("get", reader), expected, actual)
-                .with_wrong_row(WrongRow { flaw, by_key: true }));
+            return Err(
+                Error::mismatch(differs("get", reader), expected, actual).with_wrong_row(how)
+            );
         }
         context.answer(actual.unwrap_or(b"no row"));
         Ok(())
@@ -115,6 +116,8 @@ impl<E: Engine> Subject<E> {
         if self.capabilities.allow_long_bound(scanned, scan)?.is_some() {
             let what = if strayed {
                 "scan returns a key outside its bounds"
+            } else if reader.is_none() {
+                WRONG_SCAN
             } else {
                 &differs("scan", reader)
             };

@@ -1,6 +1,6 @@
 //! Rows as an engine returned them, and their first difference from the model's.
 
-use crate::workload::{RowFlaw, WrongRow};
+use crate::workload::WrongRow;
 use crate::{Blob, Error, Result};
 
 /// What a row costs in the model and the engine, beside its bytes.
@@ -47,15 +47,15 @@ impl Rows {
         let mut actual = self.iter();
         loop {
             let (wanted, found) = (expected.next(), actual.next());
-            let flaw = match (wanted, found) {
+            let how = match (wanted, found) {
                 (None, None) => return Ok(()),
                 _ if wanted == found => continue,
-                (Some(wanted), Some(found)) if is_same_key(wanted, found) => RowFlaw::Changed,
-                (_, Some(found)) if !expected.any(|row| is_same_key(row, found)) => RowFlaw::Extra,
-                _ => RowFlaw::Missing,
+                (Some(wanted), Some(found)) if is_same_key(wanted, found) => WrongRow::Changed,
+                (_, Some(found)) if !expected.any(|row| is_same_key(row, found)) => WrongRow::Extra,
+                _ => WrongRow::Missing,
             };
             let error = Error::mismatch(what, show_row(wanted, found), show_row(found, wanted));
-            return Err(error.with_wrong_row(WrongRow { flaw, by_key: false }));
+            return Err(error.with_wrong_row(how));
         }
     }
 

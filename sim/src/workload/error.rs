@@ -45,16 +45,12 @@ impl Display for ErrorKind {
     }
 }
 
+/// The message of a plain scan that gives wrong rows, which reading everything back would find too.
+pub(crate) const WRONG_SCAN: &str = "scan differs from the model";
+
 /// How rows differ from the model's, which tells apart bugs that need no fault.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct WrongRow {
-    pub(crate) flaw: RowFlaw,
-    /// A read of one key showed it. A scan goes another way through an engine, and may be right.
-    pub(crate) by_key: bool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum RowFlaw {
+pub(crate) enum WrongRow {
     Missing,
     Extra,
     Changed,
@@ -62,12 +58,11 @@ pub(crate) enum RowFlaw {
 
 impl Display for WrongRow {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let flaw = match self.flaw {
-            RowFlaw::Missing => "a row is missing",
-            RowFlaw::Extra => "a row should not be there",
-            RowFlaw::Changed => "a row has the wrong value",
-        };
-        write!(f, "{} is wrong: {flaw}", if self.by_key { "a get" } else { "a scan" })
+        f.write_str(match self {
+            Self::Missing => "a row is missing",
+            Self::Extra => "a row should not be there",
+            Self::Changed => "a row has the wrong value",
+        })
     }
 }
 

@@ -16,7 +16,7 @@ pub(crate) use chain::Chain;
 pub use chain::ChainEnd;
 pub use context::{Commit, Context, Durability};
 pub use error::{Error, ErrorKind, Result};
-pub(crate) use error::{RowFlaw, WrongRow};
+pub(crate) use error::{WRONG_SCAN, WrongRow};
 pub use options::Options;
 pub use probes::Probes;
 pub use profile::Profile;
