@@ -19,6 +19,8 @@ mod cli;
 mod crash;
 mod dice;
 mod digest;
+#[cfg(target_os = "linux")]
+mod directory;
 mod disk;
 mod draw;
 mod fault;

@@ -73,6 +73,10 @@ pub(super) enum Change {
         /// The file that it replaces can be gone although it is lost.
         may_vanish: bool,
     },
+    Mode {
+        inode: Inode,
+        mode: u16,
+    },
 }
 
 /// Every file system keeps a change for as long as `posix` does, so that all number them alike.
@@ -96,6 +100,10 @@ impl Pending {
         if let Change::Relink { relink, .. } = &*self.change { Some(relink) } else { None }
     }
 
+    pub(super) fn sets_mode_of(&self, of: Inode) -> bool {
+        matches!(*self.change, Change::Mode { inode, .. } if inode == of)
+    }
+
     pub(super) fn is_saved(&self) -> bool {
         self.saved == Halves::BOTH
     }
@@ -104,7 +112,7 @@ impl Pending {
         matches!(*self.change, Change::Relink { may_vanish: true, .. }) && !self.saved.any()
     }
 
-    /// Whether it is a name or a set length, which a journal takes at once.
+    /// Whether it is a name, a mode or a set length, which a journal takes at once.
     pub(super) fn is_metadata(&self) -> bool {
         self.edit().is_none_or(|edit| edit.written.is_empty() && !edit.is_abandoned)
     }
@@ -116,6 +124,7 @@ impl Pending {
             Change::Relink { relink, needs_length, .. } => {
                 needs_length.then_some(relink.node.inode())
             }
+            Change::Mode { .. } => None,
         }
     }
 }

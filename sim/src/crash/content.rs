@@ -257,6 +257,23 @@ impl Content {
         Digest::default().number(self.len).number(bytes).value()
     }
 
+    /// The offsets of the blocks that have been written to.
+    pub(crate) fn filled_blocks(&self) -> impl Iterator<Item = u64> {
+        let groups = self.groups.iter().enumerate().filter(|(_, group)| group.is_some());
+        let numbers = groups.flat_map(|(group, _)| group * FANOUT..(group + 1) * FANOUT);
+        let offsets = numbers.map(|number| number as u64 * BLOCK_BYTES);
+        offsets.filter(|&offset| offset < self.len && self.is_filled(offset))
+    }
+
+    /// What those hold, each with its offset.
+    pub(crate) fn pieces(&self) -> impl Iterator<Item = (u64, Vec<u8>)> {
+        self.filled_blocks().map(|offset| {
+            let mut block = vec![0; BLOCK_BYTES.min(self.len - offset) as usize];
+            self.read(offset, &mut block);
+            (offset, block)
+        })
+    }
+
     /// The offsets of the sectors that hold anything but zeros.
     pub(crate) fn used_sectors(&self) -> impl Iterator<Item = u64> {
         let blocks = (0..self.groups.len() * FANOUT)

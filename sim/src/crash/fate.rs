@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::change::{Change, Edit};
 use super::halves::Halves;
-use super::survive::{Survivor, overlap, parts_of};
+use super::survive::{Survivor, keeps_mode, overlap, parts_of};
 use super::{Lost, Medium, Part};
 
 /// A medium's unsynced changes, each with the caller's number for the call that made it.
@@ -43,6 +43,11 @@ impl Unsynced {
             next.map(|next| *change = Arc::clone(next)).is_some()
         });
         settled
+    }
+
+    /// The call that made each change, oldest first.
+    pub(crate) fn calls(&self) -> impl DoubleEndedIterator<Item = usize> + ExactSizeIterator {
+        self.0.iter().map(|(_, call)| *call)
     }
 
     /// Forgets the changes, and gives their calls in order.
@@ -95,7 +100,12 @@ impl Medium {
     pub(crate) fn harms(&self, listed: &[Lost]) -> Vec<Harm> {
         let lost = &*self.entailed(listed);
         let (mut files, mut stuck) = (BTreeMap::new(), BTreeSet::new());
+        let mut stuck_modes = BTreeSet::new();
         let harm = |number: usize| match &*self.unsynced[number].change {
+            Change::Mode { inode, .. } => {
+                let whole = !keeps_mode(*inode, parts_of(lost, number), &mut stuck_modes);
+                Harm { whole, ..Harm::default() }
+            }
             Change::Relink { relink, .. } => {
                 let kept =
                     self.surviving_relink(number, relink, parts_of(lost, number), &mut stuck);

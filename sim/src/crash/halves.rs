@@ -45,7 +45,7 @@ impl Halves {
     /// `relink` with these halves alone.
     pub(super) fn cut(self, relink: &Relink) -> Relink {
         let from = relink.from.clone().filter(|_| self.removal);
-        Relink { node: relink.node, from, to: relink.to.clone().filter(|_| self.naming) }
+        Relink { from, to: relink.to.clone().filter(|_| self.naming), ..*relink }
     }
 
     pub(super) fn from_part(part: &Part) -> Self {
@@ -70,7 +70,12 @@ impl Medium {
     /// Which halves of an unsynced change can reach the disk without the other.
     pub(super) fn separable(&self, change: usize) -> Halves {
         let relink = self.unsynced[change].relink().filter(|_| self.has(Property::RenamesSplit));
-        let Some(Relink { node: node @ Node::File(_), from: Some(from), to: Some(to) }) = relink
+        let Some(Relink {
+            node: node @ Node::File(_),
+            from: Some(from),
+            to: Some(to),
+            partner: None,
+        }) = relink
         else {
             return Halves::default();
         };
@@ -118,7 +123,7 @@ impl Medium {
             .is_some_and(|(a, b)| a.directory == b.directory);
         match lost {
             _ if vanishes == Some(true) && !blocked.naming => {
-                Some(Cow::Owned(Relink { node: relink.node, from: relink.to.clone(), to: None }))
+                Some(Cow::Owned(Relink::new(relink.node, relink.to.clone(), None)))
             }
             Halves::BOTH => None,
             Halves::REMOVAL if stays && !saved.naming => None,

@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::change::Change;
-use super::{Content, Event, Harm, Image, Inode, Lost, Medium, Reach};
+use super::{Attributes, Content, Event, Harm, Image, Inode, Lost, Medium, Reach};
 
 #[derive(Clone)]
 pub(super) struct History {
@@ -21,6 +21,8 @@ pub(super) enum Past {
     Allocation(Inode, Range<u64>),
     /// Of a file or a directory.
     Sync(Inode, Reach),
+    SyncRange(Inode, Range<u64>),
+    Describe(Inode, Attributes),
 }
 
 impl History {
@@ -58,6 +60,10 @@ impl Medium {
             };
             match event {
                 Past::Sync(inode, reach) => repeat(Event::Sync(*inode, *reach), None),
+                Past::SyncRange(file, range) => {
+                    repeat(Event::SyncRange { file: *file, range: range.clone() }, None)
+                }
+                Past::Describe(inode, it) => repeat(Event::Describe(*inode, it.clone()), None),
                 Past::Allocation(file, range) => {
                     let growth = events.next_if(|next| is_growth(next, *file, range.end));
                     let event = Event::Allocate { file: *file, range: range.clone() };
@@ -79,6 +85,7 @@ fn is_growth(event: &Past, file: Inode, len: u64) -> bool {
 fn retell_change<T>(change: &Change, repeat: impl FnOnce(Event<'_>) -> T) -> T {
     match change {
         Change::Relink { relink, .. } => repeat(Event::Relink(relink.clone())),
+        &Change::Mode { inode, mode } => repeat(Event::SetMode { inode, mode }),
         Change::Edit(edit) if edit.written.is_empty() => {
             repeat(Event::SetLen { file: edit.file, len: edit.new_len })
         }

@@ -7,14 +7,14 @@ use super::Content;
 use crate::digest::Digest;
 
 /// The identity of a file or directory, which survives renaming.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Inode(pub(crate) u64);
 
 impl Inode {
     pub(crate) const ROOT: Self = Self(0);
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Node {
     File(Inode),
     Directory(Inode),
@@ -34,15 +34,31 @@ pub(crate) struct Entry {
     pub(crate) name: String,
 }
 
-/// One atomic change of names: a creation has only `to`, a removal only `from`, a rename both.
+/// What a recorded file or directory is, besides its bytes. The simulated disk's own have none.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Attributes {
+    /// The nine permission bits.
+    Mode(u16),
+    /// A symbolic link is a file with no bytes, and a target that never changes.
+    Link(Arc<[u8]>),
+}
+
+/// One atomic change of names: a creation or a hard link has only `to`, a removal only `from`, a
+/// rename both.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Relink {
     pub(crate) node: Node,
     pub(crate) from: Option<Entry>,
     pub(crate) to: Option<Entry>,
+    /// In an exchange, what moves the other way.
+    pub(crate) partner: Option<Node>,
 }
 
 impl Relink {
+    pub(crate) fn new(node: Node, from: Option<Entry>, to: Option<Entry>) -> Self {
+        Self { node, from, to, partner: None }
+    }
+
     pub(crate) fn entries(&self) -> impl Iterator<Item = &Entry> {
         self.from.iter().chain(&self.to)
     }
@@ -52,6 +68,7 @@ impl Relink {
 pub(crate) struct Image {
     names: Arc<BTreeMap<Entry, Node>>,
     files: BTreeMap<Inode, Content>,
+    attributes: Arc<BTreeMap<Inode, Attributes>>,
 }
 
 impl Image {
@@ -82,10 +99,19 @@ impl Image {
         self.file(file).map_or(0, Content::len)
     }
 
+    pub(crate) fn attributes(&self, inode: Inode) -> Option<&Attributes> {
+        self.attributes.get(&inode)
+    }
+
+    pub(crate) fn set_attributes(&mut self, inode: Inode, attributes: Attributes) {
+        Arc::make_mut(&mut self.attributes).insert(inode, attributes);
+    }
+
     pub(crate) fn relink(&mut self, relink: &Relink) {
         let names = Arc::make_mut(&mut self.names);
         if let Some(from) = &relink.from {
             names.remove(from);
+            names.extend(relink.partner.map(|partner| (from.clone(), partner)));
         }
         if let Some(to) = &relink.to {
             names.insert(to.clone(), relink.node);
@@ -103,6 +129,20 @@ impl Image {
             next += 1;
         }
         found
+    }
+
+    /// The same, each with its path.
+    pub(crate) fn paths(&self) -> Vec<(String, &Entry, Node)> {
+        let mut prefixes = BTreeMap::from([(Inode::ROOT, String::new())]);
+        let mut paths = Vec::new();
+        for (entry, node) in self.reachable() {
+            let path = format!("{}{}", prefixes[&entry.directory], entry.name);
+            if let Node::Directory(directory) = node {
+                prefixes.insert(directory, format!("{path}/"));
+            }
+            paths.push((path, entry, node));
+        }
+        paths
     }
 
     /// The files that have a path.
@@ -132,18 +172,23 @@ impl Image {
                 Node::File(file) => self.files[&file].fingerprint(),
                 Node::Directory(directory) => directory.0,
             });
+            match self.attributes(node.inode()) {
+                Some(Attributes::Mode(mode)) => _ = digest.number(u64::from(*mode)),
+                Some(Attributes::Link(target)) => _ = digest.bytes(target),
+                None => {}
+            }
         }
         digest.value()
     }
 
     /// One in which every file is empty.
     pub(super) fn names_alone(&self) -> Self {
-        Self { names: self.names.clone(), files: BTreeMap::new() }
+        Self { names: self.names.clone(), ..Self::default() }
     }
 
-    /// The last component of a file's path, for messages.
+    /// The last component of a path, for messages.
     pub(crate) fn name_of(&self, file: Inode) -> &str {
-        let named = self.names.iter().find(|(_, node)| **node == Node::File(file));
+        let named = self.names.iter().find(|(_, node)| node.inode() == file);
         named.map_or("(removed)", |(entry, _)| &entry.name)
     }
 }

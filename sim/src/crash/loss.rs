@@ -100,7 +100,13 @@ impl Medium {
                     false => format!("the write to {name:?} at {start}..{end}"),
                 }
             }
+            Change::Mode { inode, mode } => {
+                format!("the change of {:?} to mode {mode:03o}", self.cache.name_of(*inode))
+            }
             Change::Relink { relink, .. } => match (&relink.from, &relink.to) {
+                (Some(from), Some(to)) if relink.partner.is_some() => {
+                    format!("the exchange of {:?} and {:?}", from.name, to.name)
+                }
                 (Some(from), Some(to)) => format!("the rename of {:?} to {:?}", from.name, to.name),
                 (Some(from), None) => format!("the removal of {:?}", from.name),
                 (None, to) => format!("the creation of {:?}", to.as_ref()?.name),

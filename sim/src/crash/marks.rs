@@ -49,7 +49,8 @@ impl Medium {
         let (marks, now) = self.marks.edit(relink.node.inode());
         marks.named_at = now;
         marks.is_renamed |= relink.from.is_some();
-        marks.synced_at < replaced_at && self.has(Property::ReplacedFileGoesFirst)
+        let goes_first = marks.synced_at < replaced_at && relink.partner.is_none();
+        goes_first && self.has(Property::ReplacedFileGoesFirst)
     }
 
     pub(super) fn mark_sync(&mut self, file: Inode) {

@@ -9,7 +9,7 @@ use super::content::{whole_blocks, whole_sectors};
 use super::history::{History, Past};
 use super::marks::Marks;
 use super::survive::Survivor;
-use super::{Image, Inode, Properties, Property, Relink};
+use super::{Attributes, Image, Inode, Properties, Property, Relink};
 
 /// Once the unsynced writes hold more than this, the oldest become durable until half is left, as
 /// they would by a kernel's writeback. Every version of every page is kept till then.
@@ -32,7 +32,20 @@ pub(crate) enum Event<'a> {
         range: Range<u64>,
     },
     Relink(Relink),
+    /// What a new inode is. No crash parts it from that.
+    Describe(Inode, Attributes),
+    SetMode {
+        inode: Inode,
+        mode: u16,
+    },
     Sync(Inode, Reach),
+    /// A sync of the data in these bytes, as by `msync` or a write with `O_DSYNC`.
+    SyncRange {
+        file: Inode,
+        range: Range<u64>,
+    },
+    /// A sync of the whole file system.
+    SyncAll,
     /// The file's unsynced writes count as clean and will never be written, except those whose bit
     /// is set in `spared`.
     FailedSync {
@@ -122,16 +135,32 @@ impl Medium {
             }
             Event::Relink(relink) => {
                 let replaces = relink.to.as_ref().is_some_and(|to| self.cache.lookup(to).is_some());
+                let replaces = replaces && relink.partner.is_none();
                 let needs_length = replaces && self.has(Property::ReplacementHasLength);
                 let may_vanish = self.mark_relink(&relink);
                 self.cache.relink(&relink);
                 self.push(Change::Relink { relink, needs_length, may_vanish });
             }
+            Event::Describe(inode, attributes) => {
+                self.remember(Past::Describe(inode, attributes.clone()));
+                self.cache.set_attributes(inode, attributes.clone());
+                self.durable.set_attributes(inode, attributes);
+            }
+            Event::SetMode { inode, mode } => {
+                self.cache.set_attributes(inode, Attributes::Mode(mode));
+                self.push(Change::Mode { inode, mode });
+            }
             Event::Sync(file, reach) => {
                 self.remember(Past::Sync(file, reach));
-                self.sync_file(file, reach);
+                self.sync_file(file, reach, &[]);
                 self.recount();
             }
+            Event::SyncRange { file, range } => {
+                self.remember(Past::SyncRange(file, range.clone()));
+                self.sync_file(file, Reach::Data, &self.writes_outside(file, &range));
+                self.recount();
+            }
+            Event::SyncAll => self.sync_all(),
             Event::FailedSync { file, spared } => {
                 self.abandon_writes(file, spared);
                 self.recount();

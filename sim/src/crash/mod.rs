@@ -22,11 +22,13 @@ mod room;
 mod sample;
 mod survive;
 mod sync;
+mod tree;
 
 pub(crate) use content::{BLOCK_BYTES, Content, SECTOR, each_block};
 pub(crate) use fate::{Harm, Unsynced};
-pub(crate) use image::{Entry, Image, Inode, Node, Relink};
+pub(crate) use image::{Attributes, Entry, Image, Inode, Node, Relink};
 pub(crate) use loss::{Lost, Part};
 pub(crate) use medium::{Event, Medium, Reach};
 pub(crate) use properties::{Properties, Property};
 pub(crate) use sample::Sampler;
+pub(crate) use tree::Tree;

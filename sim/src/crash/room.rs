@@ -40,7 +40,7 @@ impl Medium {
             }),
             Event::Allocate { file, ref range } => range.end > self.cache.len(file),
             Event::Relink(ref relink) => relink.from.is_none(),
-            Event::Sync(..) | Event::FailedSync { .. } | Event::SyncDirectory(_) => false,
+            _ => false,
         }
     }
 

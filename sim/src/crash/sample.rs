@@ -48,6 +48,19 @@ impl<'a> Sampler<'a> {
         (pieces.len() <= most).then(|| (0..1 << pieces.len()).map(subset).collect())
     }
 
+    /// The states in which one change alone is harmed, each in one plain way.
+    pub(crate) fn simplest(&self, change: usize) -> Vec<Vec<Lost>> {
+        let mut parts = vec![Part::Whole];
+        if let Some(edit) = self.edit(change).filter(|edit| !edit.written.is_empty()) {
+            let ends = units(edit).next().into_iter().chain(units(edit).skip(1).last());
+            parts.extend([edit.written.clone()].into_iter().chain(ends).map(Part::Bytes));
+        }
+        parts.extend(self.metadata(change).into_iter().flat_map(|_| self.lesser_parts(change)));
+        let stale = self.edit(change).and_then(|edit| self.stale_growth(change, edit));
+        let parts = parts.into_iter().map(|part| Lost { change, part });
+        parts.chain(self.metadata(change)).chain(stale).map(|lost| vec![lost]).collect()
+    }
+
     /// One crash state, in order of change.
     pub(crate) fn sample(&self, dice: &mut Dice) -> Vec<Lost> {
         if self.changes() == 0 {

@@ -1,6 +1,6 @@
 //! Builds the image that one power loss leaves.
 //!
-//! Each sector, each file's length and each directory entry passes through versions in order, and
+//! Each sector, length, mode and directory entry passes through versions in order, and
 //! stops at the first one that is lost. They are independent of each other. So whatever list of
 //! losses is asked for, every sector holds something that the cache once held, apart from the tears
 //! and garbage that the list names. A file system that keeps more in order [adds to the
@@ -11,7 +11,7 @@ use std::ops::Range;
 
 use super::change::{Change, Edit};
 use super::content::whole_sectors;
-use super::{Content, Image, Inode, Lost, Medium, Part, SECTOR};
+use super::{Attributes, Content, Image, Inode, Lost, Medium, Part, SECTOR};
 use crate::dice::Dice;
 
 /// Garbage in a region grown by `set_len` is confined to its start, so that a state costs little
@@ -27,16 +27,32 @@ pub(super) fn overlap(a: &Range<u64>, b: &Range<u64>) -> Range<u64> {
     a.start.max(b.start)..a.end.min(b.end)
 }
 
+/// A file that has missed one change of mode is `stuck`, and misses the later ones too.
+pub(super) fn keeps_mode<'a>(
+    inode: Inode,
+    mut lost: impl Iterator<Item = &'a Part>,
+    stuck: &mut BTreeSet<Inode>,
+) -> bool {
+    stuck.extend(lost.next().map(|_| inode));
+    !stuck.contains(&inode)
+}
+
 impl Medium {
     /// What is stored once `lost`, which is in order of change, is gone. Parts that name nothing
     /// are ignored.
     pub(crate) fn after_power_loss(&self, lost: &[Lost]) -> Image {
         debug_assert!(lost.is_sorted_by_key(|lost| lost.change));
         let (mut image, lost) = (self.durable.clone(), &*self.entailed(lost));
-        let (mut edited, mut stuck) = (BTreeSet::new(), BTreeSet::new());
+        let (mut edited, mut stuck, mut stuck_modes) =
+            (BTreeSet::new(), BTreeSet::new(), BTreeSet::new());
         for (number, pending) in self.unsynced.iter().enumerate() {
             match &*pending.change {
                 Change::Edit(edit) => _ = edited.insert(edit.file),
+                &Change::Mode { inode, mode } => {
+                    if keeps_mode(inode, parts_of(lost, number), &mut stuck_modes) {
+                        image.set_attributes(inode, Attributes::Mode(mode));
+                    }
+                }
                 Change::Relink { relink, .. } => {
                     let kept =
                         self.surviving_relink(number, relink, parts_of(lost, number), &mut stuck);

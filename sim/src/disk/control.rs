@@ -8,7 +8,7 @@ use super::kinds::{Purpose, Sorter, Streak};
 use super::machine::{CrashPoint, Machine};
 use super::record::Recorder;
 use crate::case::Case;
-use crate::crash::{Medium, Properties};
+use crate::crash::{Image, Medium, Properties};
 use crate::fault::Fault;
 use crate::fault_kind::FaultKind;
 
@@ -34,9 +34,10 @@ pub(crate) struct Aftermath {
 }
 
 impl Disk {
-    /// An empty disk, with the file system, writeback and order of listings that `case` asks for.
-    pub(crate) fn for_case<S>(case: &Case<S>, keeps_history: bool) -> Self {
-        let medium = Medium::new(Properties::of(case.file_system));
+    /// One that holds `start`, with the file system, writeback and order of listings that `case` asks
+    /// for.
+    pub(crate) fn for_case<S>(case: &Case<S>, start: Image, keeps_history: bool) -> Self {
+        let medium = Medium::new(Properties::of(case.file_system)).mount(start);
         Self::boot(Machine {
             medium: if keeps_history { medium.with_history() } else { medium },
             hoards: !case.writeback,
@@ -152,8 +153,15 @@ impl Disk {
     }
 
     /// Starts or ends a recording, and returns the one before.
-    pub(crate) fn swap_recorder(&self, recorder: Option<Box<Recorder>>) -> Option<Box<Recorder>> {
-        mem::replace(&mut self.machine().recorder, recorder)
+    pub(crate) fn swap_recorder(
+        &self,
+        mut recorder: Option<Box<Recorder>>,
+    ) -> Option<Box<Recorder>> {
+        let mut machine = self.machine();
+        if let Some(recorder) = &mut recorder {
+            recorder.start_with(machine.medium.cache());
+        }
+        mem::replace(&mut machine.recorder, recorder)
     }
 
     /// Adds to the recording, if there is one.

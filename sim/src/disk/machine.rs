@@ -14,7 +14,7 @@ use crate::digest::Digest;
 use crate::fault::{Call, Class};
 use crate::fault_kind::FaultKind;
 
-const MAX_FILE_BYTES: u64 = 16 << 30;
+pub(crate) const MAX_FILE_BYTES: u64 = 16 << 30;
 /// Bounds the memory of a step that syncs in a loop.
 const MAX_CRASH_POINTS: usize = 256;
 /// What a call costs apart from its bytes, when the work of a recovery is measured.
@@ -194,7 +194,7 @@ impl Machine {
     }
 
     /// Tells whoever is watching of the call just made.
-    fn record(&mut self, file: Inode, verdict: Verdict, op: impl FnOnce() -> Op) {
+    pub(super) fn record(&mut self, file: Inode, verdict: Verdict, op: impl FnOnce() -> Op) {
         let is_struck = mem::take(&mut self.injector.has_struck);
         if self.cut.is_some() || !is_struck && self.recorder.is_none() && self.sorter.is_none() {
             return;
@@ -203,18 +203,13 @@ impl Machine {
         if is_struck {
             self.struck.push(Purpose::new(&op, self.medium.cache().name_of(file)));
         }
-        let class = match op {
-            Op::Read(_) => Class::Read,
-            Op::Sync => Class::Sync,
-            _ => Class::Write,
-        };
         let answer = match verdict {
             Verdict::Proceed => Answer::Done,
             Verdict::Fail { .. } | Verdict::FailSync { .. } => Answer::Failed,
             Verdict::Full => Answer::Full,
             Verdict::Lie => Answer::Lied,
         };
-        let call = self.injector.latest(class);
+        let call = self.injector.latest(op.class());
         if let Some(sorter) = &mut self.sorter {
             sorter.note(file, &op, call);
         }
@@ -223,7 +218,7 @@ impl Machine {
         }
     }
 
-    fn call(&mut self, class: Class, bytes: usize, needs_room: bool) -> Verdict {
+    pub(super) fn call(&mut self, class: Class, bytes: usize, needs_room: bool) -> Verdict {
         self.work += CALL_WORK + bytes as u64;
         let call = self.injector.count(class);
         if self.injector.crashes_before(call) {

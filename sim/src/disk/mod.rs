@@ -13,6 +13,7 @@ mod locks;
 mod machine;
 mod names;
 pub(crate) mod record;
+mod repeat;
 mod rot;
 mod stack;
 #[cfg(test)]
@@ -27,9 +28,9 @@ pub(crate) use control::{Aftermath, Calls};
 pub use file::File;
 pub(crate) use inject::Trouble;
 pub(crate) use kinds::{CallKind, Purpose, Streak};
-pub(crate) use machine::CrashPoint;
 use machine::Machine;
-pub(crate) use stack::Site;
+pub(crate) use machine::{CrashPoint, MAX_FILE_BYTES};
+pub(crate) use stack::{Frame, Site};
 
 use crate::threads::{Point, reach};
 

@@ -102,13 +102,13 @@ impl Machine {
         }
         self.last_inode += 1;
         let inode = Inode(self.last_inode);
-        self.relink(Relink { node: kind(inode), from: None, to: Some(entry) }).map(|()| inode)
+        self.relink(Relink::new(kind(inode), None, Some(entry))).map(|()| inode)
     }
 
     pub(super) fn remove(&mut self, path: &Path) -> io::Result<()> {
         let node = self.find(path)?;
         self.require_childless(node)?;
-        self.relink(Relink { node, from: Some(self.entry(path)?), to: None })
+        self.relink(Relink::new(node, Some(self.entry(path)?), None))
     }
 
     pub(super) fn rename(&mut self, from_path: &Path, to_path: &Path) -> io::Result<()> {
@@ -133,10 +133,17 @@ impl Machine {
             (_, Some(replaced)) => self.require_childless(replaced)?,
             (_, None) => {}
         }
-        self.relink(Relink { node, from: Some(from), to: Some(to) })
+        self.relink(Relink::new(node, Some(from), Some(to)))
+    }
+
+    fn note_path(&self, names: &[&str]) {
+        if let Some(recorder) = &self.recorder {
+            recorder.paths.borrow_mut().insert(names.join("/"));
+        }
     }
 
     fn walk(&self, names: &[&str]) -> io::Result<Node> {
+        self.note_path(names);
         names.iter().try_fold(Node::Directory(Inode::ROOT), |parent, name| {
             let entry = entry_in(parent, name)?;
             self.medium.cache().lookup(&entry).ok_or_else(|| ErrorKind::NotFound.into())
@@ -146,6 +153,7 @@ impl Machine {
     /// Where `path` is or would be named.
     fn entry(&self, path: &Path) -> io::Result<Entry> {
         let names = components(path)?;
+        self.note_path(&names);
         let (name, parents) = names.split_last().ok_or(ErrorKind::InvalidInput)?;
         entry_in(self.walk(parents)?, name)
     }

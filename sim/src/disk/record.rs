@@ -1,11 +1,12 @@
 //! The calls of one run that changed the disk or failed, and what became of each change.
 
+use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use super::stack::{Site, StackId, Stacks};
 use crate::crash::{Entry, Harm, Image, Inode, Lost, Medium, Node, Relink, Unsynced};
-use crate::fault::Call;
+use crate::fault::{Call, Class};
 
 #[derive(Clone)]
 pub(crate) enum Op {
@@ -13,11 +14,22 @@ pub(crate) enum Op {
     Write(Range<u64>),
     Resize(u64),
     Relink(Box<Relink>),
+    Mode(u16),
     Sync,
     Rot(String),
     Kill,
     PowerLoss,
     Failure,
+}
+
+impl Op {
+    pub(super) fn class(&self) -> Class {
+        match self {
+            Self::Read(_) => Class::Read,
+            Self::Sync => Class::Sync,
+            _ => Class::Write,
+        }
+    }
 }
 
 /// What the disk made of a call.
@@ -84,12 +96,21 @@ pub(crate) struct Recorder {
     /// The file that has rotted, and the first read of it since, which is in no other record.
     pub(crate) rotted: Option<(Inode, Option<Record>)>,
     pub(crate) stacks: Stacks,
+    /// Every path that the subject has asked about, whether or not anything was there.
+    pub(crate) paths: RefCell<BTreeSet<String>>,
     unsynced: Unsynced,
     step: usize,
     recovering: bool,
 }
 
 impl Recorder {
+    /// Notes the paths of what is on the disk to begin with.
+    pub(super) fn start_with(&mut self, image: &Image) {
+        for (entry, node) in image.reachable() {
+            self.name(&Relink::new(node, None, Some(entry.clone())));
+        }
+    }
+
     /// What follows belongs to this step, or to the recovery from a crash in it.
     pub(crate) fn begin(&mut self, step: usize, recovering: bool) {
         (self.step, self.recovering) = (step, recovering);
@@ -168,11 +189,17 @@ impl Recorder {
     }
 
     fn name(&mut self, relink: &Relink) {
-        let Some(path) = relink.to.as_ref().map(|to| self.path_of(to)) else { return };
-        let node = relink.node.inode();
-        let created_as = self.names.remove(&node).map_or(path.clone(), |old| old.created_as);
-        let is_directory = matches!(relink.node, Node::Directory(_));
-        self.names.insert(node, Name { path, created_as, is_directory });
+        let moves = [(Some(relink.node), &relink.to), (relink.partner, &relink.from)];
+        for (node, entry) in moves.into_iter().filter_map(|(node, to)| node.zip(to.as_ref())) {
+            self.call_it(node, self.path_of(entry));
+        }
+    }
+
+    pub(super) fn call_it(&mut self, node: Node, path: String) {
+        let created_as =
+            self.names.remove(&node.inode()).map_or(path.clone(), |old| old.created_as);
+        let is_directory = matches!(node, Node::Directory(_));
+        self.names.insert(node.inode(), Name { path, created_as, is_directory });
     }
 
     /// The next record decides the fate of `change`, unless a failed sync already has.

@@ -37,11 +37,23 @@ pub(crate) struct Stacks {
     /// Return addresses, innermost first.
     ids: HashMap<Vec<usize>, StackId>,
     sites: BTreeMap<usize, Site>,
+    /// The calls are another program's, and the next was made here.
+    told: Option<StackId>,
 }
 
 impl Stacks {
+    /// Gives the site of the calls that follow, in place of this thread's stack.
+    pub(super) fn tell(&mut self, site: Option<&Site>) {
+        let id = self.told.map_or(0, |last| last.0 + 1);
+        self.sites.extend(site.map(|site| (id, site.clone())));
+        self.told = Some(StackId(id));
+    }
+
     /// The stack of this thread, as far out as the harness's call into the subject.
     pub(super) fn capture(&mut self) -> StackId {
+        if let Some(told) = self.told {
+            return told;
+        }
         let (floor, mut addresses) = (stack_floor().unwrap_or(usize::MAX), Vec::new());
         backtrace::trace(|frame| {
             let inside = frame.sp().addr() <= floor && addresses.len() < MAX_FRAMES;
@@ -70,9 +82,9 @@ impl Stacks {
     }
 }
 
-struct Frame {
-    function: String,
-    place: Option<(PathBuf, u32)>,
+pub(crate) struct Frame {
+    pub(crate) function: String,
+    pub(crate) place: Option<(PathBuf, u32)>,
 }
 
 impl Frame {
@@ -96,7 +108,7 @@ impl Frame {
         path.split_once("::").map_or("", |(name, _)| name)
     }
 
-    fn is_runtime(&self) -> bool {
+    pub(crate) fn is_runtime(&self) -> bool {
         match &self.place {
             Some((file, _)) => {
                 let (root, _) = split_at_crate(file);
@@ -123,7 +135,7 @@ impl Frame {
             .map_or(Path::new(self.named_crate()), |(file, _)| split_at_crate(file).0)
     }
 
-    fn site(&self) -> Site {
+    pub(crate) fn site(&self) -> Site {
         match &self.place {
             Some((file, line)) => Site {
                 file: split_at_crate(file).1.to_string_lossy().into_owned(),

@@ -7,10 +7,9 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::tree::Tree;
 use super::{Help, Stage};
 use crate::case::Case;
-use crate::crash::{Image, Lost, Medium};
+use crate::crash::{Image, Lost, Medium, Tree};
 use crate::fault::Fault;
 use crate::run::{self, RealDisk, beat};
 use crate::{FileSystem, Outcome, Profile, Workload};

@@ -9,7 +9,6 @@ mod audit;
 mod confirm;
 #[cfg(target_os = "linux")]
 mod linux;
-mod tree;
 
 use serde::{Deserialize, Serialize};
 

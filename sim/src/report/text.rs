@@ -94,14 +94,18 @@ impl Recorder {
             entry.as_ref().map(|entry| clip_start(&self.path_of(entry), MAX_PATH_CHARS))
         };
         match &record.op {
+            Op::Read(range) if range.is_empty() => format!("read {file}"),
+            Op::Write(range) if range.is_empty() => format!("write {file}"),
             Op::Read(range) => format!("read {file} at {range:?}"),
             Op::Write(range) => format!("write {file} at {range:?}"),
             Op::Resize(len) => format!("resize {file} to {len} bytes"),
             Op::Relink(relink) => match (path(&relink.from), path(&relink.to)) {
+                (Some(a), Some(b)) if relink.partner.is_some() => format!("exchange {a} and {b}"),
                 (Some(from), Some(to)) => format!("rename {from} to {to}"),
                 (Some(from), None) => format!("remove {from}"),
                 (None, to) => format!("create {}", to.unwrap_or_default()),
             },
+            Op::Mode(mode) => format!("change {file} to mode {mode:03o}"),
             Op::Sync => format!("sync {file}"),
             Op::Rot(note) => clip(note, 200),
             Op::Kill => "the process is killed; the cache lives on".to_owned(),

@@ -263,6 +263,7 @@ fn caption(column: &Column, records: &[Record]) -> String {
         (Op::Relink(relink), _) if relink.from.is_none() => "create",
         (Op::Relink(relink), _) if relink.to.is_none() => "remove",
         (Op::Relink(_), _) => "rename",
+        (Op::Mode(_), _) => "chmod",
         (Op::Sync, _) => "sync",
         (Op::Rot(_), _) => "bit rot",
         (Op::Kill, _) => "killed",

@@ -44,7 +44,7 @@ impl<'a, W: Workload> Process<'a, W> {
         Self {
             plan,
             context: Context::new(plan.workload.empty_model(), plan.profile.full_undoes_commit),
-            disk: Disk::for_case(plan.case, plan.real.is_some()),
+            disk: Disk::for_case(plan.case, Default::default(), plan.real.is_some()),
             incidents: Incidents::new(&plan.probes),
             life: Life::Down(Stop::Clean),
             opens: 0,

@@ -3,9 +3,9 @@
 use std::io;
 
 use super::program::Program;
+use crate::crash::Tree;
 use crate::crash::{Event, Image, Inode, Properties};
 use crate::fault::Fault;
-use crate::real::tree::Tree;
 use crate::real::{Help, Stage};
 use crate::{Disk, FileSystem, Words, fs};
 

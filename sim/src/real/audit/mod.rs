@@ -14,10 +14,9 @@ use std::ops::Range;
 
 use self::named::{NAMED, Named};
 use self::program::Program;
-use super::tree::Tree;
 use super::{Help, Stage};
 use crate::FileSystem;
-use crate::crash::{Lost, Properties, Property};
+use crate::crash::{Lost, Properties, Property, Tree};
 use crate::dice::Dice;
 
 /// How many power cuts each random program gets.

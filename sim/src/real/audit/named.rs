@@ -204,6 +204,48 @@ pub(super) const NAMED: &[Named] = &[
             ("f=a*4096", ALL),
         ],
     },
+    Named {
+        name: "link-and-fsync",
+        setup: "",
+        calls: "create f; link f g; fsync g",
+        outcomes: &[("f= g=", ALL), ("f=", &[Posix]), ("g=", &[Posix]), ("nothing", &[Posix])],
+    },
+    Named {
+        name: "link-and-remove",
+        setup: "create f",
+        calls: "link f g; remove f",
+        outcomes: &[("g=", ALL), ("f= g=", ALL), ("f=", ALL), ("nothing", &[Posix, Btrfs])],
+    },
+    Named {
+        name: "replace-by-symlink",
+        setup: "create f",
+        calls: "symlink t l; rename l f; fsync .",
+        outcomes: &[("f>t", ALL)],
+    },
+    Named {
+        name: "exchange",
+        setup: "write f 0 512; create g",
+        calls: "exchange f g",
+        outcomes: &[("f= g=a*512", ALL), ("f=a*512 g=", ALL)],
+    },
+    Named {
+        name: "chmod-and-fdatasync",
+        setup: "create f",
+        calls: "chmod+x f; fdatasync f",
+        outcomes: &[("f*=", ALL), ("f=", &[Posix, Ext4])],
+    },
+    Named {
+        name: "chmod-and-rename",
+        setup: "create f",
+        calls: "chmod+x f; rename f g; fsync .",
+        outcomes: &[("g*=", ALL), ("g=", &[Posix, Btrfs])],
+    },
+    Named {
+        name: "sync-one-block",
+        setup: "write f 0 8192",
+        calls: "write f 0 512; write f 4096 512; sync-block f 4096",
+        outcomes: &[("f=b*512,a*3584,c*512,a*3584", ALL), ("f=a*4096,c*512,a*3584", ALL)],
+    },
 ];
 
 #[cfg(test)]

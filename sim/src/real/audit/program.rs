@@ -3,9 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 
-use crate::crash::{Lost, Medium, Part, Properties, Sampler};
+use crate::crash::{
+    Attributes, Entry, Event, Image, Inode, Lost, Medium, Node, Part, Properties, Relink, Sampler,
+    Tree,
+};
 use crate::dice::Dice;
-use crate::real::tree::Tree;
 use crate::{Disk, Faults, fs};
 
 /// A program with more ways to lose its changes is too large to list them.
@@ -109,8 +111,43 @@ fn perform(disk: &Disk, call: &str, letters: &mut impl Iterator<Item = u8>) -> i
             let data = vec![letters.next().unwrap_or(b'?'); number(len)? as usize];
             disk.open_or_create(path)?.write_all_at(&data, number(offset)?)
         }
-        _ => Err(io::Error::other(format!("{call:?} is no call"))),
+        _ => {
+            let events = as_recorded(disk.snapshot().cache(), call);
+            let events = events.ok_or_else(|| io::Error::other(format!("{call:?} is no call")))?;
+            disk.repeat(None, |_| Ok(events))
+        }
     }
+}
+
+/// The calls that only a recorded program makes. Their paths are names in the root.
+fn as_recorded(image: &Image, call: &str) -> Option<Vec<Event<'static>>> {
+    let entry = |name: &str| Some(Entry { directory: Inode::ROOT, name: name.to_owned() });
+    let node = |name: &str| image.lookup(&entry(name)?);
+    Some(match call.split(' ').collect::<Vec<_>>()[..] {
+        ["link", from, to] => vec![Event::Relink(Relink::new(node(from)?, None, entry(to)))],
+        ["symlink", target, name] => {
+            let link = Inode(u64::MAX - image.reachable().len() as u64);
+            let relink = Relink::new(Node::File(link), None, entry(name));
+            vec![
+                Event::Describe(link, Attributes::Link(target.as_bytes().into())),
+                Event::Relink(relink),
+            ]
+        }
+        ["exchange", a, b] => {
+            vec![Event::Relink(Relink {
+                node: node(a)?,
+                from: entry(a),
+                to: entry(b),
+                partner: node(b),
+            })]
+        }
+        ["chmod+x", name] => vec![Event::SetMode { inode: node(name)?.inode(), mode: 0o755 }],
+        ["sync-block", name, at] => {
+            let at = at.parse().ok()?;
+            vec![Event::SyncRange { file: node(name)?.inode(), range: at..at + 1 }]
+        }
+        _ => return None,
+    })
 }
 
 fn random_call(dice: &mut Dice) -> String {

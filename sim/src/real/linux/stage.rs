@@ -1,24 +1,28 @@
 //! Repeats a medium's history on a real file system, and reads what is there back as an image.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
-use std::fs::{self, File};
-use std::io;
-use std::os::unix::fs::{FileExt, MetadataExt};
-use std::path::PathBuf;
+use std::collections::{BTreeMap, BTreeSet};
+use std::ffi::OsStr;
+use std::fs::{self, File, Permissions};
+use std::io::{self, IoSlice};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{FileExt, PermissionsExt, symlink};
+use std::path::{Path, PathBuf};
 use std::thread;
 use std::time::Duration;
 
-use rustix::fs::FallocateFlags;
+use rustix::fs::{AtFlags, CWD, FallocateFlags, Mode, OFlags, RenameFlags};
+use rustix::io::ReadWriteFlags;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use super::calls;
-use super::volume::{Volume, about, pieces, within};
+use super::volume::{Volume, within};
 use crate::FileSystem;
 use crate::crash::{
-    BLOCK_BYTES, Entry, Event, Harm, Image, Inode, Lost, Medium, Node, Reach, Relink, each_block,
+    Attributes, BLOCK_BYTES, Entry, Event, Harm, Image, Inode, Lost, Medium, Node, Reach, Relink,
+    Tree, each_block,
 };
+use crate::directory::{self, about, to_os};
 use crate::real::Help;
-use crate::real::tree::Tree;
 
 /// The directory that stands for the simulated root. Our own files lie beside it.
 const ROOT: &str = "disk";
@@ -31,6 +35,8 @@ pub(crate) struct Stage {
     pub(super) volume: Volume,
     /// The blocks with something to be lost, which are never written back again.
     held_back: BTreeSet<(Inode, u64)>,
+    /// What each inode is to be, once it is created.
+    described: BTreeMap<Inode, Attributes>,
 }
 
 impl Stage {
@@ -48,6 +54,7 @@ impl Stage {
             open: BTreeMap::new(),
             volume: Volume::format(file_system)?,
             held_back: BTreeSet::new(),
+            described: BTreeMap::new(),
         };
         stage.lay_out(medium.start().expect("only a medium with a history is repeated"))?;
         let mut journal_ended = false;
@@ -84,27 +91,26 @@ impl Stage {
         let root = within(&self.volume.root, ROOT);
         fs::create_dir(&root)?;
         self.open.insert(Inode::ROOT, File::open(root)?);
-        let mut first_paths = HashMap::new();
         for (entry, node) in image.reachable() {
-            let path = self.path_of(entry);
-            if let Some(other) = first_paths.insert(node.inode().0, path.clone()) {
-                fs::hard_link(other, path)?;
+            let attributes = image.attributes(node.inode());
+            self.described.extend(attributes.map(|it| (node.inode(), it.clone())));
+            self.relink(&Relink::new(node, None, Some(entry.clone())))?;
+            let Some(content) = image.file(node.inode()).filter(|it| it.len() > 0) else {
                 continue;
-            }
-            self.relink(&Relink { node, from: None, to: Some(entry.clone()) })?;
-            let (Node::File(_), Some(content)) = (node, image.file(node.inode())) else { continue };
+            };
             let file = &self.open[&node.inode()];
             file.set_len(content.len())?;
-            for offset in each_block(&(0..content.len())).filter(|&at| content.is_filled(at)) {
-                let mut block = vec![0; BLOCK_BYTES.min(content.len() - offset) as usize];
-                content.read(offset, &mut block);
-                file.write_all_at(&block, offset)?;
-            }
+            content.pieces().try_for_each(|(offset, block)| file.write_all_at(&block, offset))?;
         }
         Ok(rustix::fs::syncfs(&self.open[&Inode::ROOT])?)
     }
 
     fn perform(&mut self, event: &Event<'_>) -> io::Result<()> {
+        if let Some(inode) = subject_of(event).filter(|inode| !self.open.contains_key(inode)) {
+            let (root, flags) = (&self.open[&Inode::ROOT], OFlags::TMPFILE | OFlags::RDWR);
+            let nameless = rustix::fs::openat(root, ".", flags | OFlags::CLOEXEC, Mode::RUSR)?;
+            self.adopt(inode, nameless.into())?;
+        }
         let done = match *event {
             Event::Write { file, offset, data } => self.open[&file].write_all_at(data, offset),
             _ => self.call(event).map(drop),
@@ -130,24 +136,59 @@ impl Stage {
             Event::Sync(inode, Reach::All) | Event::SyncDirectory(inode) => {
                 self.open[&inode].sync_all()?
             }
-            Event::FailedSync { .. } => unreachable!("no history has one"),
+            Event::SyncRange { file, ref range } => {
+                // Writing the same bytes again syncs those alone.
+                let file = &self.open[&file];
+                let len = range.end.min(file.metadata()?.len()).saturating_sub(range.start);
+                let mut bytes = vec![0; len as usize];
+                file.read_exact_at(&mut bytes, range.start)?;
+                let bytes = [IoSlice::new(&bytes)];
+                rustix::io::pwritev2(file, &bytes, range.start, ReadWriteFlags::DSYNC)?;
+            }
+            Event::Describe(inode, ref it) => _ = self.described.insert(inode, it.clone()),
+            Event::SetMode { inode, mode } => {
+                self.open[&inode].set_permissions(Permissions::from_mode(mode.into()))?;
+            }
+            Event::FailedSync { .. } | Event::SyncAll => unreachable!("no history has one"),
         }
         Ok(0)
     }
 
-    fn relink(&mut self, Relink { node, from, to }: &Relink) -> io::Result<()> {
+    fn relink(&mut self, Relink { node, from, to, partner }: &Relink) -> io::Result<()> {
         let [from, to] = [from, to].map(|entry| entry.as_ref().map(|entry| self.path_of(entry)));
-        let created = match (node, from, to) {
-            (_, None, None) => return Ok(()),
-            (_, Some(from), Some(to)) => return fs::rename(from, to),
-            (Node::File(_), Some(from), None) => return fs::remove_file(from),
-            (Node::Directory(_), Some(from), None) => return fs::remove_dir(from),
-            (Node::File(_), None, Some(to)) => File::create_new(to)?,
-            (Node::Directory(_), None, Some(to)) => {
-                fs::create_dir(&to).and_then(|()| File::open(to))?
+        let flags = partner.map_or(RenameFlags::empty(), |_| RenameFlags::EXCHANGE);
+        match (node, from, to) {
+            (_, None, None) => Ok(()),
+            (_, Some(from), Some(to)) => Ok(rustix::fs::renameat_with(CWD, from, CWD, to, flags)?),
+            (Node::File(_), Some(from), None) => fs::remove_file(from),
+            (Node::Directory(_), Some(from), None) => fs::remove_dir(from),
+            (_, None, Some(to)) => self.create(*node, &to),
+        }
+    }
+
+    /// Or gives one more name to a file that there is.
+    fn create(&mut self, node: Node, path: &Path) -> io::Result<()> {
+        if let Some(file) = self.open.get(&node.inode()) {
+            let file = directory::path_to(file);
+            return Ok(rustix::fs::linkat(CWD, file, CWD, path, AtFlags::SYMLINK_FOLLOW)?);
+        }
+        let created = match (node, self.described.get(&node.inode())) {
+            (Node::Directory(_), _) => fs::create_dir(path).and_then(|()| File::open(path))?,
+            (_, Some(Attributes::Link(target))) => {
+                symlink(OsStr::from_bytes(target), path)?;
+                let flags = OFlags::PATH | OFlags::NOFOLLOW | OFlags::CLOEXEC;
+                rustix::fs::open(path, flags, Mode::empty())?.into()
             }
+            _ => File::create_new(path)?,
         };
-        self.open.insert(node.inode(), created);
+        self.adopt(node.inode(), created)
+    }
+
+    fn adopt(&mut self, inode: Inode, created: File) -> io::Result<()> {
+        if let Some(Attributes::Mode(mode)) = self.described.get(&inode) {
+            created.set_permissions(Permissions::from_mode(u32::from(*mode)))?;
+        }
+        self.open.insert(inode, created);
         Ok(())
     }
 
@@ -155,10 +196,7 @@ impl Stage {
     fn push_out(&mut self, event: &Event<'_>, harm: &Harm, sync: bool) -> io::Result<()> {
         let changed = match event {
             Event::Relink(relink) => relink.entries().last().map(|entry| entry.directory),
-            Event::Write { file, .. }
-            | Event::SetLen { file, .. }
-            | Event::Allocate { file, .. } => Some(*file),
-            _ => None,
+            _ => subject_of(event),
         };
         let Some(inode) = changed else { return Ok(()) };
         let harmed = harm.lost.iter().chain(&harm.garbage).flat_map(each_block);
@@ -178,33 +216,24 @@ impl Stage {
     }
 
     fn path_of(&self, entry: &Entry) -> PathBuf {
-        within(&self.open[&entry.directory], &entry.name)
+        within(&self.open[&entry.directory], to_os(&entry.name))
+    }
+}
+
+/// The file or directory that an event is done to, unless that is by name.
+fn subject_of(event: &Event<'_>) -> Option<Inode> {
+    match *event {
+        Event::Write { file, .. }
+        | Event::SetLen { file, .. }
+        | Event::Allocate { file, .. }
+        | Event::SyncRange { file, .. }
+        | Event::SetMode { inode: file, .. }
+        | Event::Sync(file, _) => Some(file),
+        _ => None,
     }
 }
 
 /// Its inodes are numbered from 1, so they are among those that the simulated disk has already used.
 pub(super) fn read(volume: &Volume) -> io::Result<Image> {
-    let (mut image, mut inodes) = (Image::default(), HashMap::new());
-    let mut directories = vec![(Inode::ROOT, within(&volume.root, ROOT))];
-    while let Some((directory, path)) = directories.pop() {
-        let mut paths =
-            fs::read_dir(path)?.map(|it| Ok(it?.path())).collect::<io::Result<Vec<_>>>()?;
-        paths.sort();
-        for path in paths {
-            let (file, next) = (File::open(&path)?, Inode(inodes.len() as u64 + 1));
-            let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-            let metadata = file.metadata()?;
-            let inode = *inodes.entry(metadata.ino()).or_insert(next);
-            let node = if metadata.is_dir() { Node::Directory(inode) } else { Node::File(inode) };
-            image.relink(&Relink { node, from: None, to: Some(Entry { directory, name }) });
-            if metadata.is_dir() {
-                directories.push((inode, path));
-                continue;
-            }
-            let content = image.file_mut(inode);
-            pieces(&file)?.iter().for_each(|(offset, bytes)| content.write(*offset, bytes));
-            content.set_len(metadata.len());
-        }
-    }
-    Ok(image)
+    Ok(directory::read(&within(&volume.root, ROOT), u64::MAX)?.image)
 }

@@ -4,6 +4,7 @@
 //! path, which puts it in a mount namespace of its own. So the kernel clears it all away however the
 //! process ends.
 
+use std::env;
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
 use std::os::fd::{AsRawFd, OwnedFd};
@@ -11,25 +12,20 @@ use std::os::unix::fs::FileExt;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::{env, fmt};
 
-use rustix::fs::{Mode, OFlags, SeekFrom};
+use rustix::fs::{Mode, OFlags};
 use rustix::io::Errno;
 use rustix::mount::{self, FsMountFlags, FsOpenFlags, MountAttrFlags};
 
 use super::calls;
 use crate::FileSystem;
+use crate::directory::{self, about};
 
 const LOOP_CONTROL: &str = "/dev/loop-control";
 /// Sparse, so it takes only the memory that is written to.
 pub(super) const IMAGE_BYTES: u64 = 4 << 30;
-const PIECE_BYTES: u64 = 256 << 10;
 /// Bounds the waits for a free loop device, and for an image to stand still.
 const MAX_TRIES: usize = 100;
-
-pub(super) fn about(what: impl fmt::Display) -> impl FnOnce(io::Error) -> io::Error {
-    move |error| io::Error::new(error.kind(), format!("{what}: {error}"))
-}
 
 /// Names all that this machine lacks.
 pub(crate) fn check_machine(file_system: FileSystem) -> Result<(), String> {
@@ -70,28 +66,18 @@ fn mkfs(file_system: FileSystem) -> Option<PathBuf> {
 
 /// A path to `name` in an open directory.
 pub(super) fn within(directory: &impl AsRawFd, name: impl AsRef<Path>) -> PathBuf {
-    Path::new("/proc/self/fd").join(directory.as_raw_fd().to_string()).join(name)
+    directory::path_to(directory).join(name)
 }
 
 /// What a file holds, without its holes and most of its zeros.
-pub(super) fn pieces(file: &File) -> io::Result<Vec<(u64, Vec<u8>)>> {
-    let (mut pieces, mut start) = (Vec::new(), 0);
-    loop {
-        start = match rustix::fs::seek(file, SeekFrom::Data(start)) {
-            Err(Errno::NXIO) => return Ok(pieces),
-            found => found?,
-        };
-        let end = rustix::fs::seek(file, SeekFrom::Hole(start))?;
-        while start < end {
-            let mut bytes = vec![0; (end - start).min(PIECE_BYTES) as usize];
-            file.read_exact_at(&mut bytes, start)?;
-            let next = start + bytes.len() as u64;
-            if bytes.iter().fold(0, |all, byte| all | byte) != 0 {
-                pieces.push((start, bytes));
-            }
-            start = next;
-        }
-    }
+fn pieces(file: &File) -> io::Result<Vec<(u64, Vec<u8>)>> {
+    let mut pieces = Vec::new();
+    directory::each_piece(file, 0..u64::MAX, |offset, bytes| {
+        let is_used = bytes.iter().fold(0, |all, byte| all | byte) != 0;
+        pieces.extend(is_used.then(|| (offset, bytes.to_vec())));
+        Ok(())
+    })?;
+    Ok(pieces)
 }
 
 fn mount_nowhere(kind: &str, options: &[(&str, &str)]) -> io::Result<OwnedFd> {

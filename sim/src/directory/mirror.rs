@@ -1,0 +1,195 @@
+//! Keeps a real directory equal to one image after another, whatever is done to it in between.
+//!
+//! Only what differs is written. A file is not even read if it is to stay as it was and nobody has
+//! touched it, which its times show: they are set back after each write, so that a use within the
+//! same tick of the clock changes them too.
+
+use std::collections::HashMap;
+use std::ffi::{OsStr, OsString};
+use std::fs::{self, File, FileTimes, Metadata, Permissions};
+use std::io::{self, ErrorKind};
+use std::mem;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt, symlink};
+use std::path::{Component, Path, PathBuf};
+use std::time::{Duration, SystemTime};
+
+use rustix::fs::StatVfsMountFlags;
+
+use super::read::allow;
+use super::{about, differences, mode_of, to_os};
+use crate::crash::{Attributes, Content, Image, Inode, Node};
+
+const AGE: Duration = Duration::from_secs(10);
+const ROOT_MODE: u16 = 0o755;
+
+/// Changes whenever a file is used. A write through a map may show only in the time of access.
+type Stamp = [i64; 7];
+
+fn stamp(it: &Metadata) -> Stamp {
+    let (inode, len) = (it.ino().cast_signed(), it.len().cast_signed());
+    [inode, len, it.mode().into(), it.mtime(), it.mtime_nsec(), it.atime(), it.atime_nsec()]
+}
+
+pub(crate) struct Mirror {
+    root: PathBuf,
+    /// Each file as it was left, with the fingerprint of its contents.
+    written: HashMap<PathBuf, (Stamp, u64)>,
+    notes_access: bool,
+}
+
+/// One walk over the directory.
+struct Pass<'a> {
+    image: &'a Image,
+    earlier: HashMap<PathBuf, (Stamp, u64)>,
+    written: &'a mut HashMap<PathBuf, (Stamp, u64)>,
+    first_paths: HashMap<Inode, PathBuf>,
+    /// The directories still to be done, and the modes that those done are to be left with.
+    waiting: Vec<(PathBuf, Inode)>,
+    modes: Vec<(PathBuf, u16)>,
+}
+
+impl Mirror {
+    pub(crate) fn new(root: PathBuf) -> Self {
+        let mount = root.parent().and_then(|parent| rustix::fs::statvfs(parent).ok());
+        let notes_access = mount.is_some_and(|it| !it.f_flag.contains(StatVfsMountFlags::NOATIME));
+        Self { root, written: HashMap::new(), notes_access }
+    }
+
+    pub(crate) fn show(&mut self, image: &Image) -> io::Result<()> {
+        let earlier = Some(mem::take(&mut self.written)).filter(|_| self.notes_access);
+        let mut pass = Pass {
+            image,
+            earlier: earlier.unwrap_or_default(),
+            written: &mut self.written,
+            first_paths: HashMap::new(),
+            waiting: Vec::new(),
+            modes: Vec::new(),
+        };
+        let found = fs::symlink_metadata(&self.root).ok();
+        pass.entry(self.root.clone(), Node::Directory(Inode::ROOT), found)?;
+        while let Some((path, directory)) = pass.waiting.pop() {
+            pass.children(&path, directory).map_err(about(format!("{path:?}")))?;
+        }
+        pass.modes.iter().rev().try_for_each(|(path, mode)| fs::set_permissions(path, bits(*mode)))
+    }
+}
+
+fn bits(mode: u16) -> Permissions {
+    Permissions::from_mode(mode.into())
+}
+
+impl Pass<'_> {
+    fn children(&mut self, path: &Path, directory: Inode) -> io::Result<()> {
+        let found =
+            fs::read_dir(path)?.map(|it| it.and_then(|it| Ok((it.file_name(), it.metadata()?))));
+        let mut found: HashMap<OsString, Metadata> = found.collect::<io::Result<_>>()?;
+        for (entry, node) in self.image.children(directory) {
+            let name = to_os(&entry.name);
+            self.entry(path.join(&name), node, found.remove(&name))?;
+        }
+        found.keys().try_for_each(|name| remove(&path.join(name)))
+    }
+
+    fn entry(&mut self, path: PathBuf, node: Node, found: Option<Metadata>) -> io::Result<()> {
+        let clear = |path: &Path| if found.is_some() { remove(path) } else { Ok(()) };
+        let mode = match self.image.attributes(node.inode()) {
+            Some(Attributes::Link(target)) => {
+                let target = Path::new(OsStr::from_bytes(target));
+                return match fs::read_link(&path) {
+                    Ok(old) if old.as_os_str() == target.as_os_str() => Ok(()),
+                    _ => clear(&path).and_then(|()| symlink(target, &path)),
+                };
+            }
+            Some(Attributes::Mode(mode)) => *mode,
+            None => ROOT_MODE,
+        };
+        let Node::File(file) = node else {
+            let old = found.as_ref().filter(|it| it.is_dir()).map(mode_of);
+            if old.is_none() {
+                clear(&path).and_then(|()| fs::create_dir(&path))?;
+            }
+            if old != Some(mode) || mode & 0o700 != 0o700 {
+                fs::set_permissions(&path, bits(0o700))?;
+                self.modes.push((path.clone(), mode));
+            }
+            self.waiting.push((path, node.inode()));
+            return Ok(());
+        };
+        if let Some(first) = self.first_paths.get(&file) {
+            return clear(&path).and_then(|()| fs::hard_link(first, &path));
+        }
+        let content = self.image.file(file).cloned().unwrap_or_default();
+        // One with another name may have that outside, or as another file.
+        let own = found.as_ref().filter(|it| it.is_file() && it.nlink() == 1);
+        let now = own.filter(|it| mode_of(it) == mode).map(|it| (stamp(it), content.fingerprint()));
+        let left = match now.filter(|now| self.earlier.get(&path) == Some(now)) {
+            Some((stamp, _)) => stamp,
+            None => {
+                let mut options = File::options();
+                let old = own.and_then(|_| options.read(true).write(true).open(&path).ok());
+                let new = || clear(&path).and_then(|()| File::create_new(&path));
+                rewrite(&old.map_or_else(new, Ok)?, &content, mode)?
+            }
+        };
+        self.written.insert(path.clone(), (left, content.fingerprint()));
+        self.first_paths.insert(file, path);
+        Ok(())
+    }
+}
+
+fn rewrite(file: &File, content: &Content, mode: u16) -> io::Result<Stamp> {
+    let old = file.metadata()?;
+    if old.len() != content.len() {
+        file.set_len(content.len())?;
+    }
+    let mut bytes = Vec::new();
+    let differences = differences(file, content, 0..content.len())?;
+    for run in differences.chunk_by(|a, b| b.start - a.end < 512) {
+        let (start, end) = (run[0].start, run[run.len() - 1].end);
+        bytes.resize((end - start) as usize, 0);
+        content.read(start, &mut bytes);
+        file.write_all_at(&bytes, start)?;
+    }
+    if old.mode() & 0o7777 != u32::from(mode) {
+        file.set_permissions(bits(mode))?;
+    }
+    let then = SystemTime::now() - AGE;
+    file.set_times(FileTimes::new().set_accessed(then).set_modified(then))?;
+    file.metadata().map(|it| stamp(&it))
+}
+
+/// Removes whatever is at `path`, even from directories that their owner has closed.
+pub(crate) fn remove(path: &Path) -> io::Result<()> {
+    match fs::remove_file(path) {
+        Err(error) if error.kind() == ErrorKind::IsADirectory => {}
+        Err(error) if error.kind() == ErrorKind::NotFound => return Ok(()),
+        removed => return removed,
+    }
+    fs::remove_dir_all(path).or_else(|_| {
+        let mut closed = vec![path.to_owned()];
+        while let Some(directory) = closed.pop() {
+            allow(&directory, 0o700)?;
+            let entries = fs::read_dir(directory)?.flatten();
+            closed.extend(
+                entries.filter(|it| it.file_type().is_ok_and(|it| it.is_dir())).map(|it| it.path()),
+            );
+        }
+        fs::remove_dir_all(path)
+    })
+}
+
+/// The path and target of a symbolic link that may lead out of `image`, when that is shown at `root`.
+/// If none climbs above the root, or climbs at all after a name, then no chain of them does.
+pub(crate) fn outward_link(image: &Image, root: &Path) -> Option<(String, PathBuf)> {
+    image.paths().into_iter().find_map(|(path, _, node)| {
+        let Attributes::Link(target) = image.attributes(node.inode())? else { return None };
+        let target = Path::new(OsStr::from_bytes(target));
+        let (rest, depth) =
+            target.strip_prefix(root).map_or((target, path.matches('/').count()), |rest| (rest, 0));
+        let parts = rest.components().filter(|part| *part != Component::CurDir);
+        let mut below =
+            parts.enumerate().skip_while(|&(n, it)| n < depth && it == Component::ParentDir);
+        below.any(|(_, it)| !matches!(it, Component::Normal(_))).then(|| (path, target.to_owned()))
+    })
+}
