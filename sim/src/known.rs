@@ -11,14 +11,19 @@ use crate::{Failure, Target, read_case};
 
 const FIXED: &str = "this known finding no longer fails; if it is fixed, take it out of the folder";
 
-pub(crate) struct Saved<'a> {
+pub(crate) struct Saved {
     path: PathBuf,
-    target: &'a Target,
+    target: Target,
     text: String,
 }
 
-/// The cases under `folder` that are for one of `targets`. An error names its file.
-pub(crate) fn cases<'a>(folder: &Path, targets: &'a [Target]) -> Result<Vec<Saved<'a>>, String> {
+/// The cases under `folder` that are for one of `targets`. An error names its file. `other` may
+/// make a target for any other case, and give the case as that reads it.
+pub(crate) fn cases(
+    folder: &Path,
+    targets: &[Target],
+    other: impl Fn(&Path, &str) -> Option<(Target, String)>,
+) -> Result<Vec<Saved>, String> {
     let about = |path: &Path, cause: &dyn Display| format!("{}: {cause}", path.display());
     let mut cases = Vec::new();
     for path in find_cases(folder).map_err(|error| about(folder, &error))? {
@@ -27,6 +32,8 @@ pub(crate) fn cases<'a>(folder: &Path, targets: &'a [Target]) -> Result<Vec<Save
         if let Some(target) = targets.iter().find(|it| it.name().eq_ignore_ascii_case(&name)) {
             let (_, text) = target.normalize(&text).map_err(|error| about(&path, &error))?;
             require_steps(&text).map_err(|error| about(&path, &error))?;
+            cases.push(Saved { path, target: target.clone(), text });
+        } else if let Some((target, text)) = other(&path, &text) {
             cases.push(Saved { path, target, text });
         }
     }
@@ -49,7 +56,7 @@ impl Known {
     /// `replay` gives the diagnosed failure of a case, if it has one.
     pub(crate) fn new<E>(
         folder: &Path,
-        cases: Vec<Saved<'_>>,
+        cases: Vec<Saved>,
         mut replay: impl FnMut(&Target, &str) -> Result<Option<Failure>, E>,
     ) -> Result<Self, E> {
         let mut known = Self::default();
@@ -57,7 +64,7 @@ impl Known {
             known.warn(folder, "no case here is for these targets, so no bug is known");
         }
         for Saved { path, target, text } in cases {
-            match replay(target, &text)? {
+            match replay(&target, &text)? {
                 Some(failure) => known.bugs.push(Bug { target: target.name(), path, failure }),
                 None => known.warn(&path, FIXED),
             }
@@ -73,6 +80,10 @@ impl Known {
     pub(crate) fn find(&self, target: &Target, failure: &Failure) -> Option<&Bug> {
         let is_same = |bug: &&Bug| bug.failure.signature == failure.signature;
         self.bugs.iter().filter(|bug| bug.target == target.name()).find(is_same)
+    }
+
+    pub(crate) fn bugs(&self) -> impl Iterator<Item = &Bug> {
+        self.bugs.iter()
     }
 
     pub(crate) fn warnings(&self) -> impl Iterator<Item = &String> {

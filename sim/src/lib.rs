@@ -13,6 +13,11 @@
 //! A case file replays in every later release. The case that a seed gives, digests, signatures and
 //! probes hold within one release.
 
+#![cfg_attr(
+    not(all(target_os = "linux", target_arch = "x86_64")),
+    expect(dead_code, unused_imports, reason = "there is no recorder here to use all of it")
+)]
+
 mod case;
 mod cause;
 mod cli;
@@ -23,6 +28,8 @@ mod digest;
 mod directory;
 mod disk;
 mod draw;
+#[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+mod exec;
 mod fault;
 mod fault_kind;
 mod file_system;
@@ -31,6 +38,10 @@ mod known;
 pub mod kv;
 mod outcome;
 mod real;
+#[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+mod recorder;
+#[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+mod recording;
 mod report;
 mod run;
 mod shrink;

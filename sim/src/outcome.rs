@@ -12,6 +12,8 @@ use crate::workload::{Chain, WrongRow};
 use crate::{Cause, FileSystem};
 
 const MAX_SHOWN_LINES: usize = 60;
+/// Of a step, whose middle is mostly data.
+const MAX_SHOWN_CHARS: usize = 160;
 /// The fewest and the most runs that a flaky case gets before it counts as passing.
 const FLAKY_TRIALS: (u32, u32) = (12, 60);
 
@@ -68,6 +70,8 @@ pub struct Failure {
     /// If the case lists a loss that its faults do not allow, the one most like it that they do.
     pub(crate) nearest_allowed: Option<String>,
     pub(crate) flaky: Option<Flaky>,
+    /// The step, from 1, of the call that its explanation blames.
+    pub(crate) blamed_step: Option<usize>,
 }
 
 /// How a case fared in fresh processes, if it did not fail in all.
@@ -108,6 +112,7 @@ impl Failure {
             struck: BTreeSet::new(),
             nearest_allowed: None,
             flaky: None,
+            blamed_step: None,
         }
     }
 
@@ -169,6 +174,14 @@ impl Failure {
     }
 }
 
+fn without_middle(line: &str) -> String {
+    let mut places = line.char_indices().map(|(at, _)| at);
+    match (places.nth(MAX_SHOWN_CHARS / 2), places.nth_back(MAX_SHOWN_CHARS / 2)) {
+        (Some(start), Some(end)) => format!("{}…{}", &line[..start], &line[end..]),
+        _ => line.to_owned(),
+    }
+}
+
 /// Writes the end of a list, where the failure is.
 fn last_lines(f: &mut fmt::Formatter<'_>, lines: &[String]) -> fmt::Result {
     let skipped = lines.len().saturating_sub(MAX_SHOWN_LINES);
@@ -191,7 +204,7 @@ impl fmt::Display for Failure {
             writeln!(f, "  {line}")?;
         }
         let steps = numbered_steps(&self.case).map(|(number, line)| match number {
-            Some(number) => format!("{number:>3}  {line}"),
+            Some(number) => format!("{number:>3}  {}", without_middle(line)),
             None => format!("       {line}"),
         });
         last_lines(f, &steps.collect::<Vec<_>>())?;

@@ -1,6 +1,6 @@
 //! A workload with its type erased, and the ways to run it in this process.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::convert::Infallible;
 use std::ops::Range;
 use std::path::Path;
@@ -207,7 +207,7 @@ impl Target {
                 target.run_case(text).unwrap_or_default().failure.map(|it| self.diagnose(&it)),
             )
         };
-        let cases = match known::cases(known.as_ref(), std::slice::from_ref(self)) {
+        let cases = match known::cases(known.as_ref(), std::slice::from_ref(self), |_, _| None) {
             Ok(cases) => cases,
             Err(error) => panic!("{error}"),
         };
@@ -226,6 +226,9 @@ impl Target {
             let shrunk_so_far = excused.entry(rough.signature.clone()).or_insert(0);
             if known.find(self, &rough).is_some() || *shrunk_so_far == SEEDS_SHRUNK {
                 continue;
+            }
+            if let Some(stray) = self.stray_call(&failure.case) {
+                panic!("{} seed {seed}: {stray}", self.name());
             }
             *shrunk_so_far += usize::from(rough.has_cause());
             let shrunk = self.explain(&failure);
@@ -308,13 +311,43 @@ impl Target {
     }
 
     pub(crate) fn trace(&self, text: &str) -> Option<Trace> {
-        (self.record)(&self.profile, text).map(|(_, recorder)| Trace::new(&recorder))
+        self.record_with_sites(text).map(|(_, recorder)| Trace::new(&recorder, &self.profile))
+    }
+
+    /// The paths on the simulated disk that a case asks about.
+    fn paths(&self, text: &str) -> BTreeSet<String> {
+        (self.record)(&self.profile, text).map(|it| it.1.paths.into_inner()).unwrap_or_default()
+    }
+
+    fn record_with_sites(&self, text: &str) -> Option<(Outcome, Recorder)> {
+        let (outcome, mut recorder) = (self.record)(&self.profile, text)?;
+        recorder.stacks.resolve();
+        Some((outcome, recorder))
     }
 
     /// Runs a case with its I/O recorded, and draws that if it fails.
     pub(crate) fn draw(&self, text: &str) -> Option<Drawing> {
-        let (outcome, recorder) = (self.record)(&self.profile, text)?;
+        let (outcome, recorder) = self.record_with_sites(text)?;
         Some(report::draw(recorder, &outcome.failure?))
+    }
+
+    /// A case as it has to be saved.
+    pub(crate) fn complete(&self, case: &str) -> String {
+        match self.profile.recorded.as_ref().zip(case.split_once("\nsteps\n")) {
+            Some((recorded, (header, steps))) => {
+                format!("{header}{}\nsteps\n{steps}", recorded.header())
+            }
+            None => case.to_owned(),
+        }
+    }
+
+    /// Describes a call of the subject's that has slipped past the simulated disk, if one can be found.
+    pub(crate) fn stray_call(&self, case: &str) -> Option<String> {
+        #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+        if self.profile.recorded.is_none() && !self.profile.in_memory {
+            return crate::recorder::stray_call(|| self.paths(case));
+        }
+        None
     }
 
     /// Checks a case without running it.

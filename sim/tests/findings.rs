@@ -35,7 +35,8 @@ fn main() -> ExitCode {
             CATCHES_PANICS,
             POISONS_A_STATIC,
             FOLLOWS_HASH_ORDER,
-            SLOW
+            SLOW,
+            SLIPS
         ]);
     }
     let trials = trials![
@@ -45,6 +46,7 @@ fn main() -> ExitCode {
         known_case_that_passes_is_pointed_out_and_a_damaged_one_refused,
         interrupted_run_still_gives_causes,
         many_slow_calls_are_no_hang,
+        call_that_slips_past_the_disk_is_named_and_is_no_finding,
         panic_that_the_subject_caught_is_not_reported,
         poisoned_static_neither_stops_the_shrinker_nor_adds_a_finding,
         flaky_case_is_shrunk_and_says_how_often_it_fails
@@ -159,4 +161,18 @@ fn flaky_case_is_shrunk_and_says_how_often_it_fails(directory: &Path) {
     for field in ["case", "report"] {
         assert!(saved(directory, &found, field).contains("fresh replays"), "{found:#}");
     }
+}
+
+fn call_that_slips_past_the_disk_is_named_and_is_no_finding(directory: &Path) {
+    if !cfg!(all(target_os = "linux", target_arch = "x86_64")) {
+        return eprintln!("skipped: there is no recorder here");
+    }
+    let [_, refusal] = shakedown(directory, "run slips --faults power-loss", 2);
+    let seeds = || Target::kv::<LogStore<SLIPS>>().assert_seeds(0..50);
+    let panic = std::panic::catch_unwind(seeds).unwrap_err().downcast::<String>().unwrap();
+    for message in [refusal, *panic] {
+        let call = "calls openat(\".\") on the real disk at log_store/mod.rs:";
+        assert!(message.contains(call), "{message}");
+    }
+    assert!(!directory.join("shakedown-out").exists());
 }

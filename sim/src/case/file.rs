@@ -6,23 +6,35 @@ use std::path::{Path, PathBuf};
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-use super::{CaseError, step_count};
+use super::{CaseError, RECORDED, named_target, step_count};
 
 const MAX_FILE_BYTES: u64 = 16 << 20;
+const MAX_RECORDING_BYTES: u64 = 2 << 30;
 
 /// The text of a case file in UTF-8 or UTF-16, with or without a byte-order mark, and with any line
 /// ending.
 pub fn read_case(path: impl AsRef<Path>) -> Result<String, CaseError> {
+    let mut file = File::open(path).map_err(|error| CaseError::new(None, error))?;
     let mut bytes = Vec::new();
-    let read =
-        File::open(path).and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes));
-    if read.map_err(|error| CaseError::new(None, error))? as u64 > MAX_FILE_BYTES {
-        return Err(CaseError::new(
-            None,
-            format!("a case file holds at most {} MiB", MAX_FILE_BYTES >> 20),
-        ));
-    }
+    let mut read_up_to = |most: u64, bytes: &mut Vec<u8>| {
+        let read = file.by_ref().take(most + 1 - bytes.len() as u64).read_to_end(bytes);
+        match read.map_err(|error| CaseError::new(None, error)).map(|_| bytes.len() as u64)? > most
+        {
+            true => {
+                Err(CaseError::new(None, format!("a case file holds at most {} MiB", most >> 20)))
+            }
+            false => Ok(()),
+        }
+    };
+    match read_up_to(MAX_FILE_BYTES, &mut bytes) {
+        Err(_) if is_recording(&decode(&bytes)) => read_up_to(MAX_RECORDING_BYTES, &mut bytes),
+        read => read,
+    }?;
     Ok(decode(&bytes))
+}
+
+pub(crate) fn is_recording(text: &str) -> bool {
+    named_target(text).is_ok_and(|name| name.eq_ignore_ascii_case(RECORDED))
 }
 
 /// A saved case has a step, so a file with none has lost its end.

@@ -12,18 +12,21 @@ mod write;
 pub use blob::Blob;
 pub(crate) use faults::{draw_error, draw_faults, draw_rot};
 pub use file::read_case;
-pub(crate) use file::{decode, find_cases, require_steps};
+pub(crate) use file::{decode, find_cases, is_recording, require_steps};
 pub(crate) use giant::{Giants, Growth, NoGiants, Size, UNSUITED};
 pub(crate) use long_life::around;
 pub use parse::CaseError;
 pub(crate) use parse::{is_case, named_target, target_of};
-pub(crate) use write::{is_fault, numbered_steps, step_count};
+pub(crate) use write::{is_fault, numbered_steps, step_count, step_lines};
 
 use crate::fault::{Fault, Loss};
 use crate::{Faults, FileSystem, Options, SyntaxError, Words, Workload};
 
 const MAGIC: &str = "shakedown-case";
 const VERSION: u32 = 1;
+/// The target of a recording, whose case may be much larger than others.
+pub(crate) const RECORDED: &str = "exec";
+pub(crate) const MAX_RECORDED_STEPS: usize = 1_000_000;
 
 #[derive(Clone)]
 pub(crate) struct Case<S> {

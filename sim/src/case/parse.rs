@@ -2,7 +2,10 @@
 
 use std::fmt::{self, Display};
 
-use super::{Action, Case, Entry, Errors, Explore, MAGIC, SyntaxError, VERSION, Words};
+use super::{
+    Action, Case, Entry, Errors, Explore, MAGIC, MAX_RECORDED_STEPS, RECORDED, SyntaxError,
+    VERSION, Words,
+};
 use crate::fault::Fault;
 use crate::{Faults, FileSystem, Options, Profile, Workload};
 
@@ -115,7 +118,7 @@ pub(crate) fn named_target(text: &str) -> Result<String, CaseError> {
 }
 
 impl<S> Case<S> {
-    pub(super) fn empty(profile: &Profile, faults: Faults) -> Self {
+    pub(crate) fn empty(profile: &Profile, faults: Faults) -> Self {
         let (target, options) = (profile.name, profile.defaults.clone());
         Self {
             target,
@@ -139,7 +142,10 @@ impl<S> Case<S> {
         let (mut lines, ()) = Lines::open(text, &[(profile.name, ())])?;
         let mut case = Self { writeback: false, ..Self::empty(profile, profile.claims) };
         while lines.require("steps", |words| case.parse_header(words))? {}
-        let mut steps = Steps::<W>::new(&case.options);
+        let mut steps = Steps::<W>::new(
+            &case.options,
+            if profile.name == RECORDED { MAX_RECORDED_STEPS } else { MAX_STEPS },
+        );
         while lines.next(|words, later| steps.parse_line(words, later))?.is_some() {}
         case.entries = steps.entries;
         case.writeback |= !case.lists_losses();
@@ -168,7 +174,7 @@ impl<S> Case<S> {
                 seed: field("seed", 0..=u64::MAX)?,
                 states: field("states", 1..=4096)? as usize,
                 every: field("every", 1..=u64::MAX)?,
-                from: field("from", 1..=MAX_STEPS as u64)? as usize - 1,
+                from: field("from", 1..=MAX_RECORDED_STEPS as u64)? as usize - 1,
                 budget_mib: field("budget", 1..=u64::MAX)?,
                 thorough: words.accept("thorough"),
                 promises: words.accept("promises"),
@@ -200,11 +206,12 @@ struct Steps<W: Workload> {
     workload: W,
     entries: Vec<Entry<W::Step>>,
     bytes: u64,
+    most: usize,
 }
 
 impl<W: Workload> Steps<W> {
-    fn new(options: &Options) -> Self {
-        Self { workload: W::new(options), entries: Vec::new(), bytes: 0 }
+    fn new(options: &Options, most: usize) -> Self {
+        Self { workload: W::new(options), entries: Vec::new(), bytes: 0, most }
     }
 
     fn parse_line(&mut self, words: &mut Words<'_>, later: &Lines<'_>) -> Result<(), SyntaxError> {
@@ -239,9 +246,10 @@ impl<W: Workload> Steps<W> {
             let action = self.parse_action(words, 1)?;
             self.entries.push(action.into());
         }
-        if self.bytes > MAX_STEP_BYTES || self.entries.len() > MAX_STEPS {
+        if self.bytes > MAX_STEP_BYTES || self.entries.len() > self.most {
             return too_large(format!(
-                "{MAX_STEPS} steps and {} MiB of data",
+                "{} steps and {} MiB of data",
+                self.most,
                 MAX_STEP_BYTES >> 20
             ));
         }

@@ -82,6 +82,15 @@ pub(crate) fn numbered_steps(text: &str) -> impl Iterator<Item = (Option<usize>,
     said.map(move |line| (if continues(line) { None } else { numbers.next() }, line.trim()))
 }
 
+/// The number of each step's line, from 1.
+pub(crate) fn step_lines(text: &str) -> impl Iterator<Item = usize> {
+    let mut lines = text.lines().zip(1..);
+    let steps = numbered_steps(text).filter(|(number, _)| number.is_some());
+    steps.filter_map(move |(_, step)| {
+        lines.find(|(line, _)| std::ptr::eq(line.trim(), step)).map(|(_, number)| number)
+    })
+}
+
 pub(crate) fn step_count(text: &str) -> usize {
     numbered_steps(text).filter(|(number, _)| number.is_some()).count()
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::trace::{Act, Deed};
-use crate::run::{WRONG_CONTENTS, without_values};
+use crate::run::WRONG_CONTENTS;
 use crate::workload::WRONG_SCAN;
 use crate::{Cause, Failure};
 
@@ -53,6 +53,7 @@ impl Diagnosis {
             signature: self.signature(mildest),
             cause: Some(self.cause()),
             sites,
+            blamed_step: self.deeds().next().and_then(|deed| numbers.get(deed.step).copied()),
             explanation: Some(self.sentence(|step| numbers.get(step).copied().unwrap_or(step))),
             ..failure.clone()
         }
@@ -186,8 +187,10 @@ impl Deed {
     /// The same for the calls that one piece of code makes to files of one kind.
     fn kind(&self) -> String {
         let file = self.site.as_ref().map(|site| site.file.rsplit('/').next().unwrap_or_default());
+        // An address in a stripped program is left out, as a line is.
+        let file = file.and_then(|file| file.split("+0x").next());
         let place = file.map(|file| format!(" in {file}")).unwrap_or_default();
-        format!("{} {}{place}", self.act, without_values(&self.path))
+        format!("{} {}{place}", self.act, self.pattern)
     }
 }
 
@@ -200,6 +203,7 @@ impl fmt::Display for Act {
             Self::Create => "creation of",
             Self::Rename => "rename to",
             Self::Remove => "removal of",
+            Self::Chmod => "change of mode of",
             Self::Sync => "sync of",
         })
     }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::diagnosis::Diagnosis;
+use super::diagnosis::{Diagnosis, Mishandled};
 use super::trace::{Act, Deed, Trace};
 use crate::case::Case;
 use crate::crash::{Lost, Part};
@@ -15,7 +15,7 @@ pub(super) const MAX_CALLS_TRIED: usize = 64;
 /// Of any file.
 const ALL_BYTES: Range<u64> = 0..1 << 40;
 
-/// `failure` with its cause, sites and signature. Its case stays as it is.
+/// `failure` with its cause, sites and signature. Its steps stay as they are.
 pub(crate) fn diagnose<W: Workload>(
     failure: &Failure,
     profile: &Profile,
@@ -26,9 +26,17 @@ pub(crate) fn diagnose<W: Workload>(
     };
     let mut experiments = Experiments { numbers: (0..=failure.steps()).collect(), trials };
     let diagnosis = experiments.conclude();
-    let Experiments { trials, numbers } = experiments;
+    let Experiments { mut trials, numbers } = experiments;
     let diagnosis = diagnosis.filter(|_| !trials.stopped).unwrap_or(Diagnosis::Unknown);
-    diagnosis.apply_to(failure, &trials.failure, &numbers)
+    let mut failure = failure.clone();
+    // A recording has no steps to lose, so one that ends in two bugs is made to show the one blamed.
+    if let (Some(_), Diagnosis::Lost { cause: Cause::UnsyncedData | Cause::UnsyncedName, .. }) =
+        (&profile.recorded, &diagnosis)
+    {
+        trials.each_fault(Shrinker::lose_less);
+        failure = Failure { flaky: failure.flaky, ..trials.failure.clone() };
+    }
+    diagnosis.apply_to(&failure, &trials.failure, &numbers)
 }
 
 pub(super) struct Experiments<'a, W: Workload> {
@@ -45,6 +53,11 @@ impl<W: Workload> Experiments<'_, W> {
         // A hang or an abort leaves its case as it was, with the states still to be sampled.
         if !self.trials.fails_with(|case| (case.explore, case.errors) = (None, None)) {
             return None;
+        }
+        // The steps after a recorded error are the program's answer to it, so it cannot be taken out.
+        let is_recording = self.trials.profile.recorded.is_some();
+        if let Some(blamed) = is_recording.then(|| self.trace_failure().errors.pop()).flatten() {
+            return Some(Diagnosis::Error(Some(Mishandled { blamed, since: None })));
         }
         self.drop_needless_faults();
         let kinds: Faults = self.trials.best.faults().flat_map(|it| it.kinds().iter()).collect();
@@ -171,7 +184,8 @@ impl<W: Workload> Experiments<'_, W> {
 
     fn kill_before(&mut self, place: Place, change: &Deed) -> bool {
         let call = Call { class: Class::Write, number: change.number };
-        self.trials.fails_with(|case| set_crash(case, place, Some(call), None))
+        self.trials.profile.recorded.is_none()
+            && self.trials.fails_with(|case| set_crash(case, place, Some(call), None))
     }
 
     pub(super) fn crashes(&self) -> Vec<Place> {

@@ -16,7 +16,7 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use experiments::diagnose;
 pub(crate) use file_systems::port;
-pub(crate) use trace::Trace;
+pub(crate) use trace::{Trace, pattern_of};
 
 /// A failure has a rough signature before it is shrunk, and may have another after. Either the rough
 /// one was wrong, or the shrinker has ended on a second bug. So as not to lose the first, up to this

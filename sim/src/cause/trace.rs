@@ -2,11 +2,16 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::Cause;
 use crate::crash::Entry;
 use crate::disk::Site;
 use crate::disk::record::{Answer, Op, Record, Recorder};
 use crate::fault::Class;
+use crate::run::without_values;
+use crate::{Cause, Profile};
+
+/// A name with as many hexadecimal digits is a hash, and one with two is often the start of one.
+const HASH_DIGITS: usize = 30;
+const MAX_EXTENSION_BYTES: usize = 4;
 
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Trace {
@@ -36,6 +41,7 @@ pub(super) enum Act {
     Create,
     Rename,
     Remove,
+    Chmod,
     Sync,
 }
 
@@ -55,6 +61,7 @@ pub(super) struct Deed {
     pub(super) act: Act,
     /// For a rename, the new one.
     pub(super) path: String,
+    pub(super) pattern: String,
     /// Only for a rename.
     pub(super) old_path: Option<String>,
     pub(super) site: Option<Site>,
@@ -63,6 +70,21 @@ pub(super) struct Deed {
     pub(super) number: u32,
     /// How many crashes came before it.
     pub(super) life: usize,
+}
+
+/// What the paths of one kind of file have in common, from run to run.
+pub(crate) fn pattern_of(path: &str, profile: &Profile) -> String {
+    let Some(recorded) = &profile.recorded else { return without_values(path) };
+    let is_hex = |name: &str| name.bytes().all(|byte| byte.is_ascii_hexdigit());
+    let plain = |(depth, name): (usize, &str)| match name.rsplit_once('.') {
+        _ if is_hex(name) && (name.len() >= HASH_DIGITS || name.len() == 2 && depth > 0) => {
+            "N".to_owned()
+        }
+        _ if !recorded.is_temporary(name) => name.replace(char::is_control, "?"),
+        Some((_, end)) if end.len() <= MAX_EXTENSION_BYTES => format!("*.{}", end.escape_debug()),
+        _ => "*".to_owned(),
+    };
+    without_values(&path.split('/').enumerate().map(plain).collect::<Vec<_>>().join("/"))
 }
 
 impl Deed {
@@ -74,7 +96,7 @@ impl Deed {
         }
     }
 
-    fn new(recorder: &Recorder, record: &Record, life: usize) -> Option<Self> {
+    fn new(recorder: &Recorder, record: &Record, life: usize, profile: &Profile) -> Option<Self> {
         let named = |entry: &Option<Entry>| entry.as_ref().map(|entry| recorder.path_of(entry));
         let file =
             recorder.names.get(&record.file?).map_or(".".to_owned(), |name| name.path.clone());
@@ -82,6 +104,7 @@ impl Deed {
             Op::Read(_) => (Act::Read, file, None),
             Op::Write(_) => (Act::Write, file, None),
             Op::Resize(_) => (Act::Resize, file, None),
+            Op::Mode(_) => (Act::Chmod, file, None),
             Op::Relink(relink) => match (named(&relink.from), named(&relink.to)) {
                 (None, to) => (Act::Create, to?, None),
                 (Some(from), None) => (Act::Remove, from, None),
@@ -91,17 +114,26 @@ impl Deed {
         };
         let (site, step, number) =
             (recorder.site(record).cloned(), record.step, record.call?.number);
-        Some(Self { act, path, old_path, site, step, number, life })
+        Some(Self {
+            act,
+            pattern: pattern_of(&path, profile),
+            path,
+            old_path,
+            site,
+            step,
+            number,
+            life,
+        })
     }
 }
 
 impl Trace {
-    pub(crate) fn new(recorder: &Recorder) -> Self {
+    pub(crate) fn new(recorder: &Recorder, profile: &Profile) -> Self {
         let records = &recorder.records;
         let is_crash = |id: &usize| matches!(records[*id].op, Op::Kill | Op::PowerLoss);
         let crashes: Vec<_> = (0..records.len()).filter(is_crash).collect();
         let deed = |id: usize| {
-            Deed::new(recorder, &records[id], crashes.partition_point(|&crash| crash < id))
+            Deed::new(recorder, &records[id], crashes.partition_point(|&crash| crash < id), profile)
         };
         let crash = |&id: &usize| {
             let losses = recorder.losses.iter().filter(|loss| loss.record == id);
@@ -113,12 +145,13 @@ impl Trace {
         let has_failed = |id: &usize| matches!(records[*id].answer, Answer::Failed | Answer::Full);
         let is_sync = |record: &Record| matches!(record.op, Op::Sync);
         let lost_write = records.iter().position(|it| it.answer == Answer::Lied && !is_sync(it));
-        let rotten_read = || Deed::new(recorder, recorder.rotted.as_ref()?.1.as_ref()?, 0);
+        let rotten_read = || Deed::new(recorder, recorder.rotted.as_ref()?.1.as_ref()?, 0, profile);
         Self {
             crashes: crashes.iter().map(crash).collect(),
             errors: (0..records.len()).filter(has_failed).filter_map(deed).collect(),
             damage: lost_write.and_then(deed).or_else(rotten_read),
-            syncs: records.iter().any(is_sync),
+            // A recording is cut at its crash, and the program may have synced later.
+            syncs: records.iter().any(is_sync) || profile.recorded.is_some(),
         }
     }
 }

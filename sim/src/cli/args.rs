@@ -1,5 +1,6 @@
 //! The commands and their flags.
 
+use std::ffi::OsString;
 use std::num::NonZeroU64;
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
@@ -10,7 +11,7 @@ use clap::{Args, Parser, Subcommand};
 use crate::crash::Property;
 use crate::{Faults, FileSystem};
 
-const DEFAULT_OUT: &str = "shakedown-out";
+pub(super) const DEFAULT_OUT: &str = "shakedown-out";
 
 /// Finds out whether a storage engine loses data, and gives the smallest case that shows it.
 #[derive(Parser)]
@@ -27,6 +28,8 @@ pub(super) struct Arguments {
 pub(super) enum Command {
     /// Run random workloads under faults, and shrink what fails
     Run(Run),
+    /// Record any program, unmodified, and check each state that a crash could leave its files in
+    Exec(Exec),
     /// Run case files again
     Replay(Replay),
     /// Make a small case of a failing case file or a fuzzer's crash file, leaving the original
@@ -46,6 +49,8 @@ pub(super) enum Command {
     Audit(Audit),
     #[command(hide = true)]
     Worker,
+    #[command(hide = true)]
+    Keeper(Keeper),
 }
 
 #[derive(Args)]
@@ -93,6 +98,65 @@ pub(super) struct Run {
 }
 
 #[derive(Args)]
+pub(super) struct Exec {
+    /// Start from a copy of this folder, which itself is never changed [default: an empty one]
+    #[arg(long, value_name = "DIR")]
+    pub(super) from: Option<PathBuf>,
+    /// A shell command that prepares the copy; what it leaves counts as durable
+    #[arg(long, value_name = "CMD")]
+    pub(super) setup: Option<String>,
+    /// A shell command that exits 0 in a state that is fine; its input is what the program had printed
+    /// [default: each file that was there holds its old or its final contents]
+    #[arg(long, value_name = "CMD")]
+    pub(super) check: Option<String>,
+    /// Leave these files, which hold no data, out of every state; may be repeated
+    #[arg(long, value_name = "GLOB")]
+    pub(super) ignore: Vec<String>,
+    /// Try the crash states of these of posix, ext4, xfs and btrfs [default: all]
+    #[arg(long, value_name = "NAME,NAME", value_delimiter = ',', value_parser = FileSystem::named)]
+    pub(super) fs: Vec<FileSystem>,
+    /// Inject these faults; an error runs the program again for each call [default: power-loss,kill]
+    #[arg(long, value_name = "none|NAME,NAME")]
+    pub(super) faults: Option<Faults>,
+    /// Stop checking after this long; the program itself gets as long, and at least --hang-after
+    #[arg(long, value_name = "TIME", value_parser = duration, default_value = "30s")]
+    pub(super) time: Duration,
+    /// Checks at once [default: one a core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub(super) jobs: Option<u16>,
+    /// A folder of saved findings, whose bugs are listed but do not fail the run
+    #[arg(long, value_name = "DIR")]
+    pub(super) known: Option<PathBuf>,
+    /// Where to write findings [default: shakedown-out, or a temporary folder if that is in --from]
+    #[arg(long, value_name = "DIR")]
+    pub(super) out: Option<PathBuf>,
+    /// Also write the results as JUnit XML, for a CI system to show
+    #[arg(long, value_name = "FILE")]
+    pub(super) junit: Option<PathBuf>,
+    #[command(flatten)]
+    pub(super) common: Common,
+    /// The program and its arguments, after "--"
+    #[arg(value_name = "PROGRAM", required = true, trailing_var_arg = true)]
+    pub(super) program: Vec<OsString>,
+}
+
+#[derive(Args)]
+pub(super) struct Checking {
+    /// For a case from "exec": the check that found it
+    #[arg(long, value_name = "CMD")]
+    pub(super) check: Option<String>,
+    /// Run that check even if a symbolic link in the case leads out of its directory
+    #[arg(long, requires = "check")]
+    pub(super) trust_links: bool,
+}
+
+#[derive(Args)]
+pub(super) struct Keeper {
+    pub(super) home: PathBuf,
+    pub(super) shown_as: PathBuf,
+}
+
+#[derive(Args)]
 pub(super) struct Replay {
     /// Case files, or directories to search for *.case
     #[arg(value_name = "CASE|DIR", required = true)]
@@ -100,6 +164,8 @@ pub(super) struct Replay {
     /// A folder of saved findings, whose bugs are listed but do not stop or fail the run
     #[arg(long, value_name = "DIR")]
     pub(super) known: Option<PathBuf>,
+    #[command(flatten)]
+    pub(super) checking: Checking,
     #[command(flatten)]
     pub(super) common: Common,
 }
@@ -115,6 +181,8 @@ pub(super) struct Shrink {
     #[arg(long, value_name = "DIR", default_value = DEFAULT_OUT)]
     pub(super) out: PathBuf,
     #[command(flatten)]
+    pub(super) checking: Checking,
+    #[command(flatten)]
     pub(super) common: Common,
 }
 
@@ -126,6 +194,8 @@ pub(super) struct Report {
     #[arg(long, value_name = "DIR", default_value = DEFAULT_OUT)]
     pub(super) out: PathBuf,
     #[command(flatten)]
+    pub(super) checking: Checking,
+    #[command(flatten)]
     pub(super) common: Common,
 }
 
@@ -136,6 +206,8 @@ pub(super) struct Confirm {
     /// The file system to make
     #[arg(long, value_name = "ext4|xfs|btrfs", value_parser = real_file_system)]
     pub(super) fs: FileSystem,
+    #[command(flatten)]
+    pub(super) checking: Checking,
     #[command(flatten)]
     pub(super) common: Common,
 }
@@ -159,7 +231,7 @@ pub(super) struct Common {
     /// Print one JSON object
     #[arg(long)]
     pub(super) json: bool,
-    /// Call it a hang when one call to the subject computes or sleeps for this long
+    /// Call it a hang when one call to the subject, or one check, computes or sleeps for this long
     #[arg(long, value_name = "TIME", value_parser = duration, default_value = "10s")]
     pub(super) hang_after: Duration,
 }

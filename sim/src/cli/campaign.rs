@@ -37,7 +37,7 @@ pub(super) fn run(targets: &[Target], args: &Run) -> Result<Summary, Refusal> {
     let mut supervisors: Vec<_> =
         (0..jobs).map(|_| Supervisor::new(args.common.hang_after)).collect();
 
-    let known = examine::known(&mut supervisors[0], &targets, args.known.as_deref())?;
+    let known = examine::known(&mut supervisors[0], &targets, None, args.known.as_deref())?;
     let campaign = Campaign::new(&targets, args, &known);
     campaign.run(&mut supervisors)?;
     let summary = campaign.conclude(&mut supervisors[0])?;
@@ -79,12 +79,15 @@ fn select(targets: &[Target], args: &Run) -> Result<Vec<Target>, Refusal> {
 }
 
 fn warn_of_blind_spots(targets: &[&Target], faults: Faults) {
-    let needs_power_loss = Faults::of(&[FaultKind::Kill, FaultKind::SyncError]);
     if targets.iter().all(|target| target.profile.in_memory) {
         warn("nothing here is stored, so --faults has no effect");
-    } else if faults.intersects(needs_power_loss)
-        && !faults.with_implied().intersects(Faults::POWER)
-    {
+    } else if faults.intersects(Faults::of(&[FaultKind::Kill, FaultKind::SyncError])) {
+        warn_unless_power_fails(faults);
+    }
+}
+
+pub(super) fn warn_unless_power_fails(faults: Faults) {
+    if !faults.with_implied().intersects(Faults::POWER) {
         warn("nothing unsynced is ever lost under these faults; add power-loss to see it");
     }
 }
@@ -258,7 +261,7 @@ impl<'a> Campaign<'a> {
                 Some(found) => found,
                 None => {
                     let name = format!("{}-{seed}", target.name());
-                    let path = cases::save(&self.args.out, &name, failure)?;
+                    let path = cases::save(&self.args.out, &name, target, failure)?;
                     report::beside(supervisor, target, Some(seed), failure, &path)
                 }
             });

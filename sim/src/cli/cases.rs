@@ -1,36 +1,58 @@
 //! Case files on the real disk: the `replay`, `shrink` and `report` commands, and saving what was
 //! found.
 
+use std::fmt::Display;
 use std::fs;
 use std::io::{self, ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use super::args::{Replay, Report, Shrink};
+use super::args::{Checking, Common, Replay, Report, Shrink};
+use super::exec::Recordings;
 use super::summary::{Found, Summary, Totals};
 use super::supervisor::Supervisor;
 use super::{Refusal, examine, interrupt, named, report, warn};
-use crate::case::{decode, find_cases, is_case, require_steps, target_of};
+use crate::case::{RECORDED, decode, find_cases, is_case, is_recording, require_steps, target_of};
 use crate::{CaseError, Failure, Target, read_case};
 
 const MAX_INPUT_BYTES: u64 = 16 << 20;
 
-pub(super) struct Loaded<'a> {
+pub(super) struct Loaded {
     pub(super) path: PathBuf,
-    pub(super) target: &'a Target,
+    pub(super) target: Target,
     pub(super) seed: Option<u64>,
     pub(super) text: String,
 }
 
-impl<'a> Loaded<'a> {
-    pub(super) fn new(targets: &'a [Target], path: &Path) -> Result<Self, Refusal> {
+pub(super) fn recordings(checking: &Checking, common: &Common) -> Recordings {
+    Recordings::new(checking.check.as_deref(), checking.trust_links, common.hang_after)
+}
+
+/// Whether a case is for `exec`, and not for a target that has taken its name.
+pub(super) fn is_for_exec(text: &str, targets: &[Target]) -> bool {
+    is_recording(text) && named(targets, RECORDED).is_err()
+}
+
+impl Loaded {
+    pub(super) fn new(
+        targets: &[Target],
+        recordings: &Recordings,
+        path: &Path,
+    ) -> Result<Self, Refusal> {
+        let refusal = |cause: &dyn Display| Refusal::about(path.display(), cause);
+        let text = read_case(path).map_err(|error| refusal(&error))?;
+        if !is_for_exec(&text, targets) {
+            return Self::from_text(targets, path, &text);
+        }
+        let (target, text) = recordings.load(&text).map_err(|error| refusal(&error))?;
+        Ok(Self { path: path.to_owned(), target, seed: None, text })
+    }
+
+    fn from_text(targets: &[Target], path: &Path, text: &str) -> Result<Self, Refusal> {
         let load = || -> Result<Self, CaseError> {
-            let text = read_case(path)?;
-            let target = target_of(
-                &text,
-                &targets.iter().map(|target| (target.name(), target)).collect::<Vec<_>>(),
-            )?;
-            let (seed, text) = target.normalize(&text)?;
+            let named: Vec<_> = targets.iter().map(|target| (target.name(), target)).collect();
+            let target = target_of(text, &named)?.clone();
+            let (seed, text) = target.normalize(text)?;
             require_steps(&text)?;
             Ok(Self { path: path.to_owned(), target, seed, text })
         };
@@ -38,7 +60,7 @@ impl<'a> Loaded<'a> {
     }
 
     /// The case that a fuzzer's input stands for.
-    fn from_input(target: &'a Target, path: &Path) -> Result<Self, Refusal> {
+    fn from_input(target: &Target, path: &Path) -> Result<Self, Refusal> {
         let refusal = |cause: String| Refusal::about(path.display(), cause);
         let mut bytes = Vec::new();
         fs::File::open(path)
@@ -49,10 +71,12 @@ impl<'a> Loaded<'a> {
             return Err(refusal(format!("a fuzzer's input holds at most {most} MiB")));
         }
         // Any bytes make some case, so a flawed one would otherwise pass for a fixed bug.
-        if is_case(&decode(&bytes)) {
-            return Self::new(std::slice::from_ref(target), path);
+        let text = decode(&bytes);
+        if is_case(&text) {
+            return Self::from_text(std::slice::from_ref(target), path, &text);
         }
-        Ok(Self { path: path.to_owned(), target, seed: None, text: target.case_for_bytes(&bytes) })
+        let (text, target) = (target.case_for_bytes(&bytes), target.clone());
+        Ok(Self { path: path.to_owned(), target, seed: None, text })
     }
 
     /// Runs the case, and adds it to its target's totals.
@@ -62,7 +86,7 @@ impl<'a> Loaded<'a> {
         summary: &mut Summary,
     ) -> Result<Option<Failure>, Refusal> {
         let started = Instant::now();
-        let outcome = supervisor.run_case(self.target, &self.text)?;
+        let outcome = supervisor.run_case(&self.target, &self.text)?;
         if let (None, Some(step)) = (&outcome.failure, outcome.idle_steps.first()) {
             let path = self.path.display();
             warn(format!("{path}: a fault of step {step} names I/O that the subject did not do"));
@@ -72,7 +96,7 @@ impl<'a> Loaded<'a> {
             .iter()
             .position(|totals| totals.name == self.target.name())
             .unwrap_or_else(|| {
-                summary.targets.push(Totals::for_cases(self.target));
+                summary.targets.push(Totals::for_cases(&self.target));
                 summary.targets.len() - 1
             });
         summary.targets[index].add(self.seed.unwrap_or_default(), &outcome);
@@ -83,7 +107,7 @@ impl<'a> Loaded<'a> {
 
 /// Every file is read before any is run, so that a damaged one is reported at once.
 pub(super) fn replay(targets: &[Target], args: &Replay) -> Result<Summary, Refusal> {
-    let mut cases = Vec::new();
+    let (mut cases, recordings) = (Vec::new(), recordings(&args.checking, &args.common));
     for path in &args.paths {
         let files = if path.is_dir() { find_cases(path) } else { Ok(vec![path.clone()]) };
         let files = files.map_err(|error| Refusal::about(path.display(), error))?;
@@ -94,18 +118,18 @@ pub(super) fn replay(targets: &[Target], args: &Replay) -> Result<Summary, Refus
             ));
         }
         for file in files {
-            cases.push(Loaded::new(targets, &file)?);
+            cases.push(Loaded::new(targets, &recordings, &file)?);
         }
     }
     interrupt::listen();
     let (mut supervisor, mut summary) =
         (Supervisor::new(args.common.hang_after), Summary::default());
-    let known = examine::known(&mut supervisor, targets, args.known.as_deref())?;
+    let known = examine::known(&mut supervisor, targets, Some(&recordings), args.known.as_deref())?;
     for case in cases.iter().take_while(|_| !interrupt::requested()) {
         if let Some(failure) = case.run(&mut supervisor, &mut summary)? {
-            let failure = examine::as_it_is(&mut supervisor, case.target, failure)?;
-            let is_known = known.find(case.target, &failure).is_some();
-            let found = Found::new(case.target, case.seed, failure, &case.path);
+            let failure = examine::as_it_is(&mut supervisor, &case.target, failure)?;
+            let is_known = known.find(&case.target, &failure).is_some();
+            let found = Found::new(&case.target, case.seed, failure, &case.path);
             summary.failures.push(if is_known { found.into_known() } else { found });
         }
     }
@@ -116,20 +140,24 @@ pub(super) fn replay(targets: &[Target], args: &Replay) -> Result<Summary, Refus
 pub(super) fn shrink(targets: &[Target], args: &Shrink) -> Result<Summary, Refusal> {
     let case = match &args.target {
         Some(name) => Loaded::from_input(named(targets, name)?, &args.case)?,
-        None => Loaded::new(targets, &args.case)?,
+        None => Loaded::new(targets, &recordings(&args.checking, &args.common), &args.case)?,
     };
     check_out_directory(&args.out)?;
     interrupt::listen();
     let (mut supervisor, mut summary) =
         (Supervisor::new(args.common.hang_after), Summary::default());
     if let Some(failure) = case.run(&mut supervisor, &mut summary)? {
-        let failure = examine::shrunk(&mut supervisor, case.target, failure)?;
+        let failure = examine::shrunk(&mut supervisor, &case.target, failure)?;
         let name = args.case.file_stem().unwrap_or_default().to_string_lossy();
-        let path =
-            save(&args.out, &format!("{}-shrunk", name.trim_end_matches("-shrunk")), &failure)?;
+        let path = save(
+            &args.out,
+            &format!("{}-shrunk", name.trim_end_matches("-shrunk")),
+            &case.target,
+            &failure,
+        )?;
         summary.failures.push(report::beside(
             &mut supervisor,
-            case.target,
+            &case.target,
             case.seed,
             &failure,
             &path,
@@ -140,13 +168,13 @@ pub(super) fn shrink(targets: &[Target], args: &Shrink) -> Result<Summary, Refus
 }
 
 pub(super) fn report(targets: &[Target], args: &Report) -> Result<Summary, Refusal> {
-    let case = Loaded::new(targets, &args.case)?;
+    let case = Loaded::new(targets, &recordings(&args.checking, &args.common), &args.case)?;
     check_out_directory(&args.out)?;
     interrupt::listen();
     let (mut supervisor, mut summary) =
         (Supervisor::new(args.common.hang_after), Summary::default());
     if let Some(failure) = case.run(&mut supervisor, &mut summary)? {
-        let Loaded { target, seed, path, .. } = case;
+        let Loaded { ref target, seed, path, .. } = case;
         let failure = examine::as_it_is(&mut supervisor, target, failure)?;
         let found = report::write(&mut supervisor, target, seed, &failure, &path, &args.out)?;
         summary.failures.push(found);
@@ -167,7 +195,12 @@ pub(super) fn check_out_directory(out: &Path) -> Result<(), Refusal> {
 
 /// Writes a failure's case under a comment that explains it. A different file of that name is never
 /// replaced.
-pub(super) fn save(out: &Path, name: &str, failure: &Failure) -> Result<PathBuf, Refusal> {
+pub(super) fn save(
+    out: &Path,
+    name: &str,
+    target: &Target,
+    failure: &Failure,
+) -> Result<PathBuf, Refusal> {
     let flaky = failure.flaky.map(|flaky| flaky.to_string());
     let seen_on = failure.seen_on();
     let about = [&failure.signature]
@@ -177,7 +210,8 @@ pub(super) fn save(out: &Path, name: &str, failure: &Failure) -> Result<PathBuf,
         .chain(&flaky)
         .chain(&failure.notes)
         .flat_map(|text| text.split(['\n', '\r']));
-    let text = about.map(|line| format!("# {line}\n")).collect::<String>() + &failure.case;
+    let text = about.map(|line| format!("# {line}\n")).collect::<String>()
+        + &target.complete(&failure.case);
     let write = || -> io::Result<PathBuf> {
         fs::create_dir_all(out)?;
         let (mut path, mut copy) = (out.join(format!("{name}.case")), 1);

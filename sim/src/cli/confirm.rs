@@ -9,7 +9,7 @@ use super::args::{Audit, Confirm};
 use super::cases::Loaded;
 use super::summary::{Found, Summary, count};
 use super::supervisor::Supervisor;
-use super::{Refusal, examine, interrupt, print};
+use super::{Refusal, cases, examine, interrupt, print};
 use crate::case::{is_fault, numbered_steps};
 use crate::fault::Fault;
 use crate::real::{self, Attempt, Help};
@@ -34,17 +34,23 @@ pub(super) struct Confirmation {
 }
 
 pub(super) fn confirm(targets: &[Target], args: &Confirm) -> Result<Summary, Refusal> {
-    let (case, file_system) = (Loaded::new(targets, &args.case)?, args.fs);
+    let recordings = cases::recordings(&args.checking, &args.common);
+    let (case, file_system) = (Loaded::new(targets, &recordings, &args.case)?, args.fs);
+    let mut steps = numbered_steps(&case.text).filter(|_| case.target.profile.recorded.is_some());
+    if let Some((_, error)) = steps.find(|(_, step)| Words::new(step).accept("fail")) {
+        let why = "only crashes can be made real, and the rest of this recording is the answer to";
+        return Err(Refusal::about(args.case.display(), format!("{why} an error: {error}")));
+    }
     real::check_machine(file_system).map_err(Refusal)?;
     interrupt::listen();
     let (mut supervisor, mut summary) =
         (Supervisor::new(args.common.hang_after), Summary::default());
     let simulated = case.run(&mut supervisor, &mut summary)?;
     let simulated =
-        simulated.map(|it| examine::as_it_is(&mut supervisor, case.target, it)).transpose()?;
+        simulated.map(|it| examine::as_it_is(&mut supervisor, &case.target, it)).transpose()?;
     let ported = simulated
         .as_ref()
-        .and_then(|it| examine::port(&mut supervisor, case.target, it, file_system));
+        .and_then(|it| examine::port(&mut supervisor, &case.target, it, file_system));
     let modelled: Vec<_> = simulated.iter().cloned().chain(ported).collect();
     // The case's own loss, and the one that shows the same bug on the model of this file system.
     let mut aims: Vec<_> = modelled.iter().map(|it| &it.case).collect();
@@ -64,7 +70,7 @@ pub(super) fn confirm(targets: &[Target], args: &Confirm) -> Result<Summary, Ref
     for (help, aim) in attempts.flat_map(|it| [it; ROUNDS]).take_while(|_| !interrupt::requested())
     {
         confirmation.attempts += 1;
-        let outcome = supervisor.confirm(case.target, aim, Attempt { file_system, help })?;
+        let outcome = supervisor.confirm(&case.target, aim, Attempt { file_system, help })?;
         if let Some(real) = outcome.failure {
             confirmation.same_symptom = modelled.iter().any(|it| it.resembles(&real));
             // The same process holds the images, and may have died of that.
@@ -74,8 +80,10 @@ pub(super) fn confirm(targets: &[Target], args: &Confirm) -> Result<Summary, Ref
             }
             (confirmation.confirmed, confirmation.help) = (true, Some(help));
             let failure = explained(real, simulated.filter(|_| confirmation.same_symptom));
-            let found = Found::new(case.target, case.seed, failure, &case.path);
-            summary.failures.push(found.repeated_by(&["confirm", "--fs", file_system.name()]));
+            let found = Found::new(&case.target, case.seed, failure, &case.path);
+            summary
+                .failures
+                .push(found.repeated_by(&case.target, &["confirm", "--fs", file_system.name()]));
             break;
         }
     }

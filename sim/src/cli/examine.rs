@@ -4,8 +4,10 @@
 use std::path::Path;
 use std::time::{Duration, Instant};
 
+use super::exec::Recordings;
 use super::supervisor::Supervisor;
 use super::{Refusal, interrupt, warn};
+use crate::case::is_recording;
 use crate::cause::Trace;
 use crate::known::{self, Known};
 use crate::outcome::Flaky;
@@ -59,7 +61,7 @@ impl Lab for Workers<'_> {
             if interrupt::requested() && !self.persists || Instant::now() > self.deadline {
                 return Verdict::Stop;
             } else if self.fresh {
-                self.supervisor.retire();
+                self.supervisor.refresh(self.target);
             }
             let outcome = self.supervisor.run_in_a_hurry(self.target, case);
             if let Some(failure) = outcome.ok().and_then(|outcome| outcome.failure) {
@@ -87,6 +89,22 @@ pub(super) fn roughly(supervisor: &mut Supervisor, target: &Target, failure: &Fa
     )
 }
 
+/// What a failure shrinks to and its cause, on the word of one run of each case.
+pub(super) fn briskly(supervisor: &mut Supervisor, target: &Target, failure: &Failure) -> Failure {
+    let small = target.shrink_in(failure, &mut Workers::new(supervisor, target, failure));
+    target.diagnose_in(&small, &mut Workers::briefly(supervisor, target, failure))
+}
+
+fn require_no_stray_call(
+    supervisor: &mut Supervisor,
+    target: &Target,
+    failure: &Failure,
+) -> Result<(), Refusal> {
+    let stray =
+        (!failure.is_fatal()).then(|| supervisor.stray_call(target, &failure.case)).flatten();
+    stray.map_or(Ok(()), |stray| Err(Refusal::about(target.name(), stray)))
+}
+
 fn diagnosed(supervisor: &mut Supervisor, target: &Target, failure: &Failure) -> Failure {
     let patient = target.diagnose_in(failure, &mut Workers::new(supervisor, target, failure));
     let diagnosed =
@@ -110,6 +128,7 @@ pub(super) fn as_it_is(
     target: &Target,
     failure: Failure,
 ) -> Result<Failure, Refusal> {
+    require_no_stray_call(supervisor, target, &failure)?;
     // A hang has just taken its full time to show.
     let failure = if failure.is_hang() { failure } else { replayed(supervisor, target, failure)? };
     Ok(diagnosed(supervisor, target, &failure))
@@ -121,6 +140,7 @@ pub(super) fn shrunk(
     target: &Target,
     failure: Failure,
 ) -> Result<Failure, Refusal> {
+    require_no_stray_call(supervisor, target, &failure)?;
     let quick = target.shrink_in(&failure, &mut Workers::new(supervisor, target, &failure));
     let mut best = replayed(supervisor, target, quick)?;
     if let Some(flaky) = best.flaky {
@@ -142,19 +162,28 @@ pub(super) fn shrunk(
 pub(super) fn known(
     supervisor: &mut Supervisor,
     targets: &[Target],
+    recordings: Option<&Recordings>,
     folder: Option<&Path>,
 ) -> Result<Known, Refusal> {
     let Some(folder) = folder else { return Ok(Known::default()) };
-    let known =
-        Known::new(folder, known::cases(folder, targets).map_err(Refusal)?, |target, case| {
+    // A folder may hold the recordings of several programs, each with a check of its own.
+    let recording = |path: &Path, text: &str| {
+        let loaded = recordings.filter(|_| is_recording(text))?.load(text);
+        loaded.map_err(|why| warn(format!("{}: passed over: {why}", path.display()))).ok()
+    };
+    let known = Known::new(
+        folder,
+        known::cases(folder, targets, recording).map_err(Refusal)?,
+        |target, case| {
             for _ in fresh_replays() {
-                supervisor.retire();
+                supervisor.refresh(target);
                 if let Some(failure) = supervisor.run_case(target, case)?.failure {
                     return as_it_is(supervisor, target, failure).map(Some);
                 }
             }
             Ok(None)
-        })?;
+        },
+    )?;
     // Ctrl-C cuts the replays short.
     known.warnings().filter(|_| !interrupt::requested()).for_each(warn);
     Ok(known)
@@ -168,7 +197,7 @@ fn replayed(
 ) -> Result<Failure, Refusal> {
     let (mut count, mut confirmed) = (Flaky { failed: 0, replays: 0 }, None);
     for _ in fresh_replays() {
-        supervisor.retire();
+        supervisor.refresh(target);
         let again = supervisor.run_case(target, &failure.case)?.failure;
         let again = again.filter(|again| failure.resembles(again));
         count =

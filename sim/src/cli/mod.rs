@@ -1,11 +1,13 @@
 //! The command line. This process only supervises: every case runs in a worker, which may hang or
-//! abort.
+//! abort. A recording has no subject that could, and runs here.
 
 mod args;
 mod campaign;
 mod cases;
 mod confirm;
 mod examine;
+#[cfg_attr(not(all(target_os = "linux", target_arch = "x86_64")), path = "no_exec.rs")]
+mod exec;
 mod findings;
 mod interrupt;
 mod junit;
@@ -54,6 +56,9 @@ pub fn main(targets: &[Target]) -> ExitCode {
         Command::Run(run) => {
             campaign::run(targets, &run).and_then(|summary| conclude(&summary, run.common.json))
         }
+        Command::Exec(exec) => {
+            exec::run(&exec).and_then(|summary| conclude(&summary, exec.common.json))
+        }
         Command::Replay(replay) => cases::replay(targets, &replay)
             .and_then(|summary| conclude(&summary, replay.common.json)),
         Command::Shrink(shrink) => cases::shrink(targets, &shrink)
@@ -64,6 +69,7 @@ pub fn main(targets: &[Target]) -> ExitCode {
             .and_then(|summary| conclude(&summary, confirm.common.json)),
         Command::Audit(audit) => confirm::audit(&audit),
         Command::List { json } => print(list::list(targets, json)).map(|()| ExitCode::SUCCESS),
+        Command::Keeper(keeper) => exec::keep(&keeper).map(|()| ExitCode::SUCCESS),
         Command::Worker => Ok(worker::serve(targets)),
     };
     result.unwrap_or_else(|refusal| {

@@ -25,6 +25,8 @@ pub(super) enum Job {
     Draw(String),
     /// Run a case, for the calls that it makes.
     Trace(String),
+    /// Run a case under the recorder, for a call that reaches the real disk.
+    Watch(String),
     /// Run a case with its power losses on a real file system.
     Confirm(String, Attempt),
 }
@@ -42,6 +44,7 @@ pub(super) enum Reply {
     Done(Box<Outcome>),
     Drawn(Option<Drawing>),
     Traced(Option<Box<Trace>>),
+    Watched(Option<String>),
     Refused(String),
     /// The watchdog's last words, before it ends the process.
     Stuck {

@@ -8,6 +8,7 @@ use super::summary::Found;
 use super::supervisor::Supervisor;
 use super::{Refusal, warn};
 use crate::report::{Drawing, MARK, Page};
+use crate::workload::Recorded;
 use crate::{Failure, Target};
 
 /// The finding of a case that has just been saved, with its report beside it. A report that cannot
@@ -20,10 +21,29 @@ pub(super) fn beside(
     case: &Path,
 ) -> Found {
     let out = case.parent().unwrap_or(Path::new(""));
-    write(supervisor, target, seed, failure, case, out).unwrap_or_else(|refusal| {
+    let mut found = write(supervisor, target, seed, failure, case, out).unwrap_or_else(|refusal| {
         warn(refusal);
         Found::new(target, seed, failure.clone(), case)
-    })
+    });
+    // Drawing the report has just come upon that state.
+    let kept = target.profile.recorded.as_deref().map(|recorded| keep(recorded, case));
+    let kept = kept
+        .transpose()
+        .map_err(|it| warn(Refusal::about("the files that failed could not be kept", it)));
+    found.directory = kept.ok().flatten().map(|path| path.to_string_lossy().into_owned());
+    found
+}
+
+/// A person may have worked in an earlier directory, so none is ever replaced.
+fn keep(recorded: &dyn Recorded, case: &Path) -> io::Result<PathBuf> {
+    let (mut path, mut copy) = (case.with_extension("files"), 1);
+    loop {
+        match recorded.keep_last_wrong(&path) {
+            Err(error) if error.kind() == ErrorKind::AlreadyExists => copy += 1,
+            kept => return kept.map(|()| path),
+        }
+        path = case.with_extension(format!("{copy}.files"));
+    }
 }
 
 /// The finding of the file `case`, with its report written in `out` under the same name.

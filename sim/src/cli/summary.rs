@@ -9,6 +9,7 @@ use indicatif::HumanCount;
 use serde::{Serialize, Serializer};
 
 use super::confirm::Confirmation;
+use super::exec::Account;
 use crate::digest::Digest;
 use crate::{Cause, Failure, FaultKind, FileSystem, Outcome, Target};
 
@@ -40,6 +41,9 @@ pub(super) struct Totals {
     file_systems: Vec<FileSystem>,
     probes: BTreeMap<String, u64>,
     missed_probes: Vec<&'static str>,
+    /// Only from `exec`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) recording: Option<Account>,
 }
 
 #[derive(Serialize)]
@@ -58,6 +62,9 @@ pub(super) struct Found {
     case: String,
     /// None if no report was written.
     pub(super) report: Option<String>,
+    /// The state that failed, if one of a recording was written out.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) directory: Option<String>,
     message: String,
     expected: Option<String>,
     actual: Option<String>,
@@ -115,7 +122,11 @@ impl Totals {
     /// The seeds, operations and crash states of `all`, in words.
     pub(super) fn counts<'a>(all: impl Iterator<Item = &'a Self> + Clone) -> String {
         let sum = |field: fn(&Self) -> u64, noun| count(all.clone().map(field).sum(), noun);
-        let noun = if all.clone().any(|totals| totals.faults.is_some()) { "seed" } else { "case" };
+        let noun = match all.clone().find(|totals| totals.faults.is_some()) {
+            Some(Self { recording: Some(_), .. }) => "run",
+            Some(_) => "seed",
+            None => "case",
+        };
         let operations = sum(|totals| totals.operations, "operation");
         let crash_states = sum(|totals| totals.crash_states, "crash state");
         format!("{}, {operations}, {crash_states}", sum(|totals| totals.seeds, noun))
@@ -123,10 +134,14 @@ impl Totals {
 }
 
 /// This program, with `command` and then a case file, for a shell.
-fn command_line(command: &[&str], case: &str) -> String {
+fn command_line(target: &Target, command: &[&str], case: &str) -> String {
     let program = std::env::args_os().next().unwrap_or_else(|| "shakedown".into());
     let program = program.to_string_lossy();
-    let words = [&*program].into_iter().chain(command.iter().copied());
+    let flags = target.profile.recorded.as_ref().map(|it| it.flags()).unwrap_or_default();
+    let words = [&*program]
+        .into_iter()
+        .chain(command.iter().copied())
+        .chain(flags.iter().map(String::as_str));
     let words = words.chain(case.starts_with('-').then_some("--")).chain([case]);
     shlex::try_join(words).expect("an argument holds no NUL")
 }
@@ -135,7 +150,7 @@ impl Found {
     pub(super) fn new(target: &Target, seed: Option<u64>, failure: Failure, path: &Path) -> Self {
         let (steps, shown, case) =
             (failure.steps(), failure.to_string(), path.to_string_lossy().into_owned());
-        let replay = command_line(&["replay"], &case);
+        let replay = command_line(target, &["replay"], &case);
         let (cause, flaky) = (failure.cause.unwrap_or(Cause::Other), failure.flaky.is_some());
         let Failure {
             signature,
@@ -163,6 +178,7 @@ impl Found {
             steps,
             case,
             report: None,
+            directory: None,
             message,
             expected,
             actual,
@@ -173,8 +189,8 @@ impl Found {
     }
 
     /// For a failure that `replay` is not the way to see again.
-    pub(super) fn repeated_by(self, command: &[&str]) -> Self {
-        Self { replay: command_line(command, &self.case), ..self }
+    pub(super) fn repeated_by(self, target: &Target, command: &[&str]) -> Self {
+        Self { replay: command_line(target, command, &self.case), ..self }
     }
 
     pub(super) fn into_known(self) -> Self {
@@ -205,6 +221,9 @@ impl fmt::Display for Totals {
             )?;
             if !faults.is_empty() {
                 writeln!(f, "  file systems: {}", FileSystem::list(&self.file_systems))?;
+            }
+            if let Some(account) = &self.recording {
+                return account.fmt(f);
             }
             let [exhausted, sampled] =
                 crate::run::probe::CRASH_POINTS.map(|name| self.probes.get(name).copied());
@@ -238,7 +257,8 @@ impl fmt::Display for Found {
             return write!(f, "KNOWN in {target}{seed}: {signature}\n  replay: {replay}");
         }
         write!(f, "FOUND in {}{seed}: {}\n  replay: {}", self.target, self.shown, self.replay)?;
-        self.report.iter().try_for_each(|path| write!(f, "\n  report: {path}"))
+        self.report.iter().try_for_each(|path| write!(f, "\n  report: {path}"))?;
+        self.directory.iter().try_for_each(|path| write!(f, "\n  files:  {path}"))
     }
 }
 

@@ -6,8 +6,8 @@ use std::io::{self, BufRead, BufReader, PipeReader, Read, Write};
 use std::process::{Child, ChildStdin, Command, Stdio};
 use std::time::Duration;
 
-use super::Refusal;
 use super::protocol::{Job, REPLY_MARK, Reply, Request};
+use super::{Refusal, worker};
 use crate::cause::Trace;
 use crate::real::Attempt;
 use crate::report::Drawing;
@@ -135,6 +135,18 @@ impl Supervisor {
         self.process = None;
     }
 
+    /// Likewise, or for a recording with nothing remembered of its check.
+    pub(super) fn refresh(&mut self, target: &Target) {
+        target.profile.recorded.iter().for_each(|recorded| recorded.doubt());
+        self.retire();
+    }
+
+    /// A call of the subject's that has slipped past the simulated disk.
+    pub(super) fn stray_call(&mut self, target: &Target, text: &str) -> Option<String> {
+        let watched = self.record(target, Job::Watch(text.to_owned()))?;
+        if let Reply::Watched(stray) = watched { stray } else { None }
+    }
+
     /// The I/O of a case, if it fails and leaves its worker alive.
     pub(super) fn draw(&mut self, target: &Target, text: &str) -> Option<Drawing> {
         let drawn = self.record(target, Job::Draw(text.to_owned()))?;
@@ -149,6 +161,9 @@ impl Supervisor {
     }
 
     fn record(&mut self, target: &Target, job: Job) -> Option<Reply> {
+        if target.profile.recorded.is_some() {
+            return worker::perform(target, &job).ok();
+        }
         let mut process = self.process.take().map_or_else(Process::spawn, Ok).ok()?;
         let (target, hang_after) =
             (target.name().to_owned(), self.hang_after.max(MIN_RECORDING_TIME));
@@ -166,6 +181,14 @@ impl Supervisor {
         hang_after: Duration,
         case: impl Fn() -> String,
     ) -> Result<Outcome, Refusal> {
+        if let Some(recorded) = &target.profile.recorded {
+            let reply = worker::perform(target, &job);
+            return match recorded.trouble().map_or(reply, Err) {
+                Ok(Reply::Done(outcome)) => Ok(*outcome),
+                Ok(_) => unreachable!("this job gives an outcome"),
+                Err(cause) => Err(Refusal::about(target.name(), cause)),
+            };
+        }
         let cannot_start = |error| Refusal::about("cannot start a worker process", error);
         let mut process =
             self.process.take().map_or_else(Process::spawn, Ok).map_err(cannot_start)?;
@@ -186,7 +209,7 @@ impl Supervisor {
                     return Err(Refusal::about(target.name(), cause));
                 }
                 Some(Reply::Stuck { signature, message }) => (signature, message),
-                Some(Reply::Ready | Reply::Drawn(_) | Reply::Traced(_)) | None => process.death(),
+                Some(_) | None => process.death(),
             };
         Ok(Outcome {
             failure: Some(Failure::new(signature, message, case())),

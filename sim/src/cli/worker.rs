@@ -23,13 +23,15 @@ pub(super) fn serve(targets: &[Target]) -> ExitCode {
 }
 
 fn run(targets: &[Target], request: &Request) -> Result<Reply, String> {
-    let target = targets
-        .iter()
-        .find(|target| target.name() == request.target)
-        .ok_or("the worker lacks this target")?;
-    let outcome = match &request.job {
+    let target = targets.iter().find(|target| target.name() == request.target);
+    perform(target.ok_or("the worker lacks this target")?, &request.job)
+}
+
+pub(super) fn perform(target: &Target, job: &Job) -> Result<Reply, String> {
+    let outcome = match job {
         Job::Draw(text) => return Ok(Reply::Drawn(target.draw(text))),
         Job::Trace(text) => return Ok(Reply::Traced(target.trace(text).map(Box::new))),
+        Job::Watch(text) => return Ok(Reply::Watched(target.stray_call(text))),
         Job::Case(text) => target.run_case(text).map_err(|error| error.to_string())?,
         Job::Confirm(text, attempt) => target.confirm(text, *attempt)?,
         Job::Seed { seed, faults, file_systems } => {

@@ -87,6 +87,19 @@ impl Fuzzer {
         counters::show(name, 1);
     }
 
+    /// Reads and runs the case file of a recording, by the rule even if it asks for a check. Returns it
+    /// as it would be saved, and its signature if it fails.
+    #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+    pub fn run_recording(text: &str) -> Result<(String, Option<String>), crate::CaseError> {
+        let (mut premise, text) = crate::recording::load(text)?;
+        premise.rule.get_or_insert_default();
+        let target =
+            crate::recording::target(std::sync::Arc::new(crate::exec::Judge::new(premise, None)));
+        let failure = target.run_case(&text)?.failure.map(|failure| target.explain(&failure));
+        let case = failure.as_ref().map_or(&text, |failure| &failure.case);
+        Ok((target.complete(case), failure.map(|failure| failure.signature)))
+    }
+
     /// One that has seen no input yet.
     pub fn new(target: Target) -> Self {
         Self { target, parents: Parents::default(), runs: 0, first_inputs: None }

@@ -70,8 +70,12 @@ impl<W: Workload> Plan<'_, W> {
         model: &W::Model,
         contents: &W::Contents,
     ) -> Result<(), Halt> {
-        self.compare(model, contents)?
-            .map_err(|difference| Finding::wrong_contents("at the end", 1, difference))
+        self.compare(model, contents)?.map_err(|difference| self.wrong("at the end", 1, difference))
+    }
+
+    /// A recording has a judge, where any other case has states that are allowed.
+    fn wrong(&self, when: &str, states: usize, nearest: Error) -> Halt {
+        Finding::wrong_contents(when, self.profile.recorded.is_none().then_some(states), nearest)
     }
 
     /// A power loss has kept the commits up to `version`. Gives the oldest state that rot can still
@@ -118,7 +122,7 @@ impl<W: Workload> Plan<'_, W> {
             }
             tried += 1;
         }
-        Err(Finding::wrong_contents(when, tried, nearest.expect("a history is never empty")))
+        Err(self.wrong(when, tried, nearest.expect("a history is never empty")))
     }
 
     fn compare(&self, model: &W::Model, contents: &W::Contents) -> Result<crate::Result<()>, Halt> {

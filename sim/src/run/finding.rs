@@ -75,10 +75,11 @@ impl Finding {
 
     /// Contents that match no state the subject may be in. `nearest` is the difference from one of
     /// them.
-    pub(super) fn wrong_contents(when: &str, states: usize, nearest: Error) -> Halt {
+    pub(super) fn wrong_contents(when: &str, states: Option<usize>, nearest: Error) -> Halt {
         let allowed = match states {
-            1 => "differ from the only state allowed".to_owned(),
-            _ => {
+            None => "are wrong".to_owned(),
+            Some(1) => "differ from the only state allowed".to_owned(),
+            Some(states) => {
                 format!("match none of the {states} states allowed; against the last one promised")
             }
         };

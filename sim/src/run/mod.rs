@@ -101,13 +101,11 @@ pub(crate) fn run_with_account<W: Workload>(
     (outcome, account)
 }
 
-/// Runs a case once, and records its I/O with the source of each call. Explored crash states are not recorded.
+/// Runs a case once, and records its I/O with the stack of each call. Explored crash states are not recorded.
 pub(crate) fn record<W: Workload>(case: &Case<W::Step>, profile: &Profile) -> (Outcome, Recorder) {
     let mut recorder = Some(Box::default());
     let (outcome, _) = run_once::<W>(Plan::new(case, profile, &Probes::default()), &mut recorder);
-    let mut recorder = *recorder.unwrap_or_default();
-    recorder.stacks.resolve();
-    (outcome, recorder)
+    (outcome, *recorder.unwrap_or_default())
 }
 
 /// Runs a case that explores nothing, once.

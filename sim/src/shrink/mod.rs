@@ -3,6 +3,7 @@
 //! Candidates are run by a [`Lab`], as text, so that they can run in another process and crash it.
 
 mod passes;
+mod recording;
 mod repeats;
 
 use std::collections::HashSet;
@@ -70,7 +71,11 @@ pub(crate) fn shrink<W: Workload>(
     }
     for _ in 0..MAX_ROUNDS {
         let before = shrinker.failure.case.clone();
-        shrinker.round();
+        if profile.recorded.is_some() {
+            shrinker.round_for_recording()
+        } else {
+            shrinker.round()
+        }
         if shrinker.stopped || shrinker.failure.case == before {
             break;
         }

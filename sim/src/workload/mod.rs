@@ -7,6 +7,7 @@ mod error;
 mod options;
 mod probes;
 mod profile;
+mod recorded;
 
 use std::fmt::Display;
 
@@ -20,6 +21,7 @@ pub(crate) use error::{WRONG_SCAN, WrongRow};
 pub use options::Options;
 pub use probes::Probes;
 pub use profile::Profile;
+pub(crate) use recorded::Recorded;
 
 use crate::{Disk, SyntaxError, Words};
 
@@ -38,6 +40,7 @@ pub struct Environment<'a> {
     pub earlier_opens: u32,
     /// Whether the files are as a clean close left them.
     pub(crate) at_rest: bool,
+    pub(crate) profile: &'a Profile,
 }
 
 /// A subject, a model of it, and steps that drive both. One value serves one case.

@@ -1,6 +1,8 @@
 //! What a target declares about itself. It is held to these claims and no others.
 
-use super::Options;
+use std::sync::Arc;
+
+use super::{Options, Recorded};
 use crate::{FaultKind, Faults, FileSystem};
 
 /// A target's name, claims, settings and probes.
@@ -36,6 +38,8 @@ pub struct Profile {
     /// The name of the subject's log. Of the explored crash states that recover to the same contents
     /// and differ in no other file, only the first is checked. The check must change nothing.
     pub(crate) log_file: Option<&'static str>,
+    /// Present if the cases are recordings of another program.
+    pub(crate) recorded: Option<Arc<dyn Recorded>>,
 }
 
 /// Names appear as words in case files, and the target's also in file names.
@@ -71,6 +75,7 @@ impl Profile {
             giants: true,
             threaded: false,
             log_file: None,
+            recorded: None,
         }
     }
 

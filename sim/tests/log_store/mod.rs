@@ -36,8 +36,9 @@ pub(crate) const CATCHES_PANICS: usize = 14;
 pub(crate) const POISONS_A_STATIC: usize = 15;
 pub(crate) const FOLLOWS_HASH_ORDER: usize = 16;
 pub(crate) const SLOW: usize = 17;
+pub(crate) const SLIPS: usize = 18;
 
-const FLAWS: [(&str, Option<Mistake>); 18] = [
+const FLAWS: [(&str, Option<Mistake>); 19] = [
     ("sound", None),
     ("no-sync", Some(Mistake::NoSync)),
     ("no-directory-sync", Some(Mistake::NoDirectorySync)),
@@ -56,6 +57,7 @@ const FLAWS: [(&str, Option<Mistake>); 18] = [
     ("poisons-a-static", None),
     ("follows-hash-order", None),
     ("slow", None),
+    ("slips", Some(Mistake::NoDirectorySync)),
 ];
 
 struct CatchesOnDrop;
@@ -89,6 +91,9 @@ impl<const FLAW: usize> Engine for LogStore<FLAW> {
 
     fn open(&Environment { disk, probes, .. }: &Environment<'_>) -> Result<Self> {
         let store = Store::open(disk, FLAWS[FLAW].1)?;
+        if FLAW == SLIPS {
+            std::fs::File::open(".")?.sync_all()?;
+        }
         probes.add("torn-tail", store.had_torn_tail.into());
         Ok(Self { store, disk: disk.clone(), was_full: false })
     }

@@ -1,0 +1,23 @@
+//! Runs an unmodified program, and gives what it did to one directory as the steps of a recording.
+//!
+//! A seccomp filter stops the program at the calls in [`table`] and no others, and the [`tracer`]
+//! follows its threads and children with ptrace. The [`journal`] turns each call into steps. It keeps
+//! no table of descriptors: it asks the kernel what each one is, so `dup`, `fork` and `chdir` cost
+//! nothing. In the end the steps must give the real directory, or there is no recording.
+
+mod calls;
+mod journal;
+mod request;
+mod sentry;
+mod sites;
+mod stacks;
+mod strays;
+mod table;
+mod tracee;
+mod tracer;
+
+pub(crate) use journal::{Asides, Chance, Recording, Strike, Watch, record};
+pub(crate) use sentry::{Patience, Tail};
+pub(crate) use stacks::StackId;
+pub(crate) use strays::stray_call;
+pub(crate) use tracer::Ending;

@@ -1,0 +1,105 @@
+//! Finds the place in a program's own source for each of its stacks.
+
+use std::collections::{BTreeSet, HashMap};
+use std::path::Path;
+
+use addr2line::Context;
+use addr2line::gimli::{self, Dwarf, EndianSlice, LittleEndian};
+use backtrace::SymbolName;
+use object::{Object, ObjectSection, ObjectSymbol, ReadCache, SymbolKind};
+
+use super::stacks::{Address, Binary, Stacks};
+use crate::disk::{Frame, Site};
+
+const RUNTIME_LIBRARIES: [&str; 7] =
+    ["libc.so", "libc-", "ld-", "libpthread", "libstdc++", "libc++", "libgcc_s"];
+/// Of the C library, in a static program.
+const RUNTIME_FUNCTIONS: [&str; 4] = ["__", "_IO_", "new_do_write", "syscall."];
+const RUNTIME_SOURCES: [&str; 5] =
+    ["/usr/include/", "/sysdeps/", "/libio/", "/rustix-", "/go/src/"];
+
+impl Stacks {
+    /// By the number of the stack. This reads debug information, which is slow.
+    pub(super) fn sites(&self) -> Vec<Option<Site>> {
+        let addresses: BTreeSet<_> = self.ids.keys().flatten().copied().collect();
+        let mut frames = HashMap::new();
+        for alike in Vec::from_iter(addresses).chunk_by(|a, b| a.0 == b.0) {
+            frames.extend(self.binaries[alike[0].0].frames(alike).into_iter().flatten());
+        }
+        let mut sites = vec![None; self.ids.len()];
+        for (stack, id) in &self.ids {
+            // The innermost is whatever wraps the instruction.
+            let own = |skipped| {
+                let all = stack.iter().skip(skipped).filter_map(|address| frames.get(address));
+                all.flatten().filter(|frame| !is_runtime(frame))
+            };
+            let best =
+                own(0).find(|frame| frame.place.is_some()).or(own(1).next()).or(own(0).next());
+            sites[id.0] = best.map(Frame::site).filter(|site| !site.file.is_empty());
+        }
+        sites
+    }
+}
+
+fn is_runtime(frame: &Frame) -> bool {
+    let is_among =
+        |file: &Path| RUNTIME_SOURCES.iter().any(|it| file.to_string_lossy().contains(it));
+    frame.is_runtime()
+        || match &frame.place {
+            Some((file, _)) => is_among(file),
+            None => RUNTIME_FUNCTIONS.iter().any(|start| frame.function.starts_with(start)),
+        }
+}
+
+impl Binary {
+    /// The function at each address, after those that were inlined there.
+    fn frames(&self, addresses: &[Address]) -> Option<Vec<(Address, Vec<Frame>)>> {
+        let name = self.path.file_name()?.to_string_lossy();
+        if RUNTIME_LIBRARIES.iter().any(|start| name.starts_with(start)) {
+            return None;
+        }
+        let cache = ReadCache::new(&self.file);
+        let object = object::File::parse(&cache).ok()?;
+        let dwarf = Dwarf::load(|id| {
+            let plain = object
+                .section_by_name(id.name())
+                .and_then(|it| it.uncompressed_data().ok().and(it.data().ok()));
+            Ok::<_, gimli::Error>(EndianSlice::new(plain.unwrap_or_default(), LittleEndian))
+        });
+        let context = dwarf.and_then(Context::from_dwarf).ok();
+        let symbols = object.symbols().chain(object.dynamic_symbols());
+        let mut symbols: Vec<_> =
+            symbols.filter(|it| it.kind() == SymbolKind::Text && it.size() > 0).collect();
+        symbols.sort_by_key(ObjectSymbol::address);
+
+        let function = |address: u64| {
+            let symbol = symbols[..symbols.partition_point(|it| it.address() <= address)].last();
+            match symbol
+                .filter(|it| address - it.address() < it.size())
+                .and_then(|it| it.name_bytes().ok())
+            {
+                Some(symbol) => format!("{:#}", SymbolName::new(symbol)),
+                None => format!("{name}+{address:#x}"),
+            }
+        };
+        let frames = |&address: &Address| {
+            let mut found =
+                context.as_ref().and_then(|it| it.find_frames(address.1).skip_all_loads().ok());
+            let places = std::iter::from_fn(|| found.as_mut()?.next().ok()?).filter_map(|frame| {
+                let location = frame.location?;
+                Some(Some((location.file?.into(), location.line.unwrap_or(0))))
+            });
+            let mut places: Vec<_> = places.collect();
+            places.extend(places.is_empty().then_some(None));
+            let function = function(address.1);
+            (
+                address,
+                places
+                    .into_iter()
+                    .map(|place| Frame { function: function.clone(), place })
+                    .collect(),
+            )
+        };
+        Some(addresses.iter().map(frames).collect())
+    }
+}

@@ -1,0 +1,156 @@
+//! The target `exec`, whose steps repeat a recording on the simulated disk.
+//!
+//! The model is only how much has been printed, and printing is what commits it. After a crash, or once
+//! the program has exited, the files are judged against that.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use arbitrary::Unstructured;
+
+use super::{Files, Op, Premise, Step};
+use crate::case::{Action, Case, Entry, RECORDED, require_steps, step_lines};
+use crate::crash::Image;
+use crate::fault::Fault;
+use crate::workload::Recorded;
+use crate::{
+    CaseError, Context, Disk, Durability, Environment, Error, ErrorKind, Faults, FileSystem,
+    Options, Profile, Result, SyntaxError, Target, Words, Workload,
+};
+
+pub(crate) fn target(recorded: Arc<dyn Recorded>) -> Target {
+    let mut target = Target::new::<Repetition>();
+    target.profile.recorded = Some(recorded);
+    target
+}
+
+/// The case of these steps, which ends in `crash` if there is one.
+pub(crate) fn case_text(
+    steps: impl Iterator<Item = Step>,
+    crash: Option<Fault>,
+    faults: Faults,
+    file_system: FileSystem,
+) -> String {
+    let mut entries: Vec<Entry<_>> = steps.map(|step| Action::Step(step).into()).collect();
+    entries.last_mut().into_iter().zip(crash).for_each(|(last, crash)| last.faults.push(crash));
+    Case { file_system, entries, ..Case::empty(&Repetition::profile(), faults) }.to_string()
+}
+
+/// Reads a case file into its premise and the rest, all of whose steps can be taken.
+pub(crate) fn load(text: &str) -> Result<(Premise, String), CaseError> {
+    let (premise, text) = Premise::split(text)?;
+    let case = Case::parse::<Repetition>(&text, &Repetition::profile())?;
+    require_steps(&text)?;
+    let mut files = Files::new(premise.start.clone());
+    for ((index, entry), line) in case.entries.iter().enumerate().zip(step_lines(&text)) {
+        let refusal = |cause: &str| CaseError::new(Some(line), cause);
+        let step =
+            entry.action.step().ok_or_else(|| refusal("a recording has no open or repeat"))?;
+        files.apply(&step.op).map_err(|error| refusal(&error.to_string()))?;
+        match &entry.faults[..] {
+            [] => {}
+            [Fault::Crash { before: None, .. }] if index + 1 == case.entries.len() => {}
+            _ => {
+                return Err(refusal(
+                    "a recording's only fault is one crash at the end of its last step",
+                ));
+            }
+        }
+    }
+    Ok((premise, Case { explore: None, errors: None, ..case }.to_string()))
+}
+
+struct Repetition {
+    output: RefCell<Vec<u8>>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+struct Printed {
+    bytes: usize,
+    has_exited: bool,
+}
+
+#[derive(Clone)]
+struct Program {
+    disk: Disk,
+    recorded: Arc<dyn Recorded>,
+    has_crashed: bool,
+}
+
+impl Workload for Repetition {
+    type Step = Step;
+    type Model = Printed;
+    type Subject = Program;
+    type Contents = (Program, Image);
+
+    fn profile() -> Profile {
+        Profile::new(RECORDED, "a recorded program")
+            .file_systems(&FileSystem::ALL)
+            .nondeterministic()
+    }
+
+    fn new(_: &Options) -> Self {
+        Self { output: RefCell::default() }
+    }
+
+    /// Its cases come from the recorder.
+    fn generate(&self, _: &mut Unstructured<'_>) -> arbitrary::Result<Vec<Step>> {
+        Ok(Vec::new())
+    }
+
+    fn parse_step(&self, words: &mut Words<'_>) -> Result<Step, SyntaxError> {
+        Step::parse(words)
+    }
+
+    fn empty_model(&self) -> Printed {
+        Printed::default()
+    }
+
+    fn open(&self, environment: &Environment<'_>) -> Result<Program> {
+        Ok(Program {
+            disk: environment.disk.clone(),
+            recorded: environment.profile.recorded.clone().expect("it is made by `target`"),
+            has_crashed: environment.earlier_opens > 0 && !environment.at_rest,
+        })
+    }
+
+    fn apply(
+        &self,
+        step: &Step,
+        program: &mut Program,
+        context: &mut Context<Printed>,
+    ) -> Result<()> {
+        let (disk, site, mut printed) = (&program.disk, step.site.as_ref(), *context.model());
+        match &step.op {
+            Op::Print(bytes) => {
+                self.output.borrow_mut().extend_from_slice(bytes);
+                printed.bytes += bytes.len();
+            }
+            Op::Exit(_) => printed.has_exited = true,
+            Op::Fail { attempt, is_full } => {
+                return Ok(disk.repeat_failure(site, *is_full, |image| attempt.call(image))?);
+            }
+            op => return Ok(disk.repeat(site, |image| op.events(image))?),
+        }
+        context.commit(printed, Durability::Durable, || Ok(()))
+    }
+
+    fn read_back(&self, program: &mut Program) -> Result<Self::Contents> {
+        Ok((program.clone(), program.disk.snapshot().cache().clone()))
+    }
+
+    /// A program that is still running is owed nothing.
+    fn compare(&self, printed: &Printed, (program, state): &Self::Contents) -> Result<()> {
+        let is_due = program.has_crashed || printed.has_exited;
+        let judge = || program.recorded.judge(state, &self.output.borrow()[..printed.bytes]);
+        is_due.then(judge).flatten().map_or(Ok(()), |why| Err(Error::new(ErrorKind::Mismatch, why)))
+    }
+
+    fn does_io(&self, step: &Step) -> bool {
+        !step.is_joined
+    }
+
+    fn step_bytes(&self, step: &Step) -> u64 {
+        step.op.data().len() as u64
+    }
+}
