@@ -29,7 +29,7 @@ fn is_shakedb(target: &Target) -> bool {
 
 fn offer(target: &Target, text: &str) {
     let failure = match target.run_case(text).map(|outcome| outcome.failure) {
-        Err(error) => return follow_refusal(target, &error.to_string()),
+        Err(error) => return follow_refusal(target.name(), &error.to_string()),
         Ok(None) => return,
         Ok(Some(failure)) => failure,
     };
@@ -40,11 +40,11 @@ fn offer(target: &Target, text: &str) {
 }
 
 /// The harness is not instrumented, so how far its parser came is told by what it expected there.
-fn follow_refusal(target: &Target, message: &str) {
+pub(crate) fn follow_refusal(target: &str, message: &str) {
     assert!(message.starts_with("line "), "{message}");
     let expected = message.split_once(", found").map_or(message, |(expected, _)| expected);
     let start = expected.chars().take(48).filter(|c| !c.is_ascii_digit());
     // A name that is unknown is quoted, and would make each input look new.
     let shape: String = start.take_while(|&c| c != '"' || message.contains("expected")).collect();
-    Fuzzer::show(&format!("{} {shape}", target.name()));
+    Fuzzer::show(&format!("{target} {shape}"));
 }

@@ -6,6 +6,7 @@ mod cases;
 mod damage;
 mod decoding;
 mod log;
+mod recordings;
 mod script;
 mod sql;
 #[path = "../../engine/tests/damage/sums.rs"]
@@ -38,6 +39,7 @@ pub use cases::cases;
 pub use damage::damage;
 pub use decoding::decoding;
 pub use log::log;
+pub use recordings::recordings;
 pub use sql::sql;
 pub use workloads::{next_seed, workload};
 

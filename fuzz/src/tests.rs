@@ -92,7 +92,7 @@ macro_rules! targets {
 }
 
 targets!(
-    bytes: cases, damage, decoding, log, sql;
+    bytes: cases, damage, decoding, log, recordings, sql;
     workloads: btree, chunks, holes, kv, pages, tablespaces, threads, transactions
 );
 

@@ -1,0 +1,176 @@
+//! What a finding of `exec` comes with, and the commands that take its case.
+
+use std::fs;
+
+use crate::{Desk, Said, assert_has, each};
+
+const OLD: [&str; 2] = ["--setup", "echo old >f"];
+const CHECK: &str = "grep -qx 'old\\|new' f";
+const REPLACE: &str =
+    "t=$(mktemp f.XXXXXX); echo new >$t; for n in 1 2 3; do echo >>log; done; mv $t f";
+
+#[test]
+fn one_line_finds_what_sed_can_lose_and_leaves_the_folder_alone() {
+    let desk = Desk::new();
+    desk.write("notes/notes.txt", "a note\n");
+    let mut command =
+        desk.command(&["exec", "--from", ".", "--", "sed", "-i", "s/a/b/", "notes.txt"]);
+    let said = Said::of(command.current_dir(desk.path("notes")).env("TMPDIR", desk.path("")), 1);
+    assert_has(&said.out, "still unsynced at exit:\n    \"notes.txt\": data, mode, name");
+    assert_has(&said.out, "FOUND in exec: unsynced-data: write to notes.txt");
+    assert_eq!(fs::read_dir(desk.path("notes")).unwrap().count(), 1);
+    assert_eq!(desk.read("notes/notes.txt"), "a note\n");
+}
+
+#[test]
+fn finding_loses_one_change_and_keeps_its_files() {
+    let desk = Desk::new();
+    let summary =
+        desk.exec(&[&OLD[..], &["--check", CHECK, "--junit", "junit.xml"]].concat(), REPLACE, 1);
+    assert_eq!(each(&summary, "cause"), ["reordering"]);
+    let [case, files, replay] =
+        ["case", "directory", "replay"].map(|field| each(&summary, field)[0]);
+    assert!(desk.read(case).ends_with("! power-loss at end losing 2\n"), "{}", desk.read(case));
+    assert_eq!(desk.read(&format!("{files}/f")), "");
+    assert_has(&desk.read("junit.xml"), "failures=\"1\"");
+
+    Said::of(desk.start("sh").args(["-c", replay]), 1);
+    desk.run(&["replay", case, "--check", "true"], 0);
+    assert_has(&desk.run(&["replay", case], 2).errors, "give --check again");
+    assert_has(
+        &desk.run(&["replay", case, "--check", "no-such-check"], 2).errors,
+        "on the starting state",
+    );
+    for command in ["shrink", "report"] {
+        let again =
+            desk.run(&[command, case, "--check", CHECK, "--out", command, "--json"], 1).json();
+        assert_eq!(each(&again, "signature"), each(&summary, "signature"));
+        assert_has(&desk.read(each(&again, "report")[0]), "Timeline of writes and syncs");
+    }
+}
+
+#[test]
+fn known_finding_is_met_again_under_another_temporary_name() {
+    let (desk, known) = (Desk::new(), [&OLD[..], &["--known", "known"]].concat());
+    let script = "t=$(mktemp -d XXXXXXXX); mv f $t; echo new >g; sync g; mv g f; rm -r $t";
+    desk.exec(&[&OLD[..], &["--out", "known"]].concat(), script, 1);
+    assert_eq!(desk.exec(&known, script, 0)["failures"][0]["known"], true);
+    desk.exec(&known, "echo new >f", 1);
+    let fixed = desk.run(&[&["exec"], &known[..], &["touch", "g"]].concat(), 0);
+    assert_has(&fixed.errors, "this known finding was not met");
+}
+
+#[test]
+fn one_bug_in_many_files_is_not_reported_for_each() {
+    let names = "for a in g h i j k l; do for b in m n o p q r; do echo $1 >$a$b; done; done";
+    let summary = Desk::new().exec(
+        &["--faults", "kill", "--setup", &format!("set old; {names}")],
+        &format!("set new; {names}"),
+        1,
+    );
+    assert!(each(&summary, "cause").len() <= 12, "{:?}", each(&summary, "signature"));
+}
+
+#[test]
+fn ignored_files_are_in_no_state() {
+    let desk = Desk::new();
+    desk.exec(&["--setup", "echo old >a.log", "--ignore", "*.log"], "echo new >a.log", 0);
+    let locks = "mkdir d; touch d/lock; rm d/lock";
+    desk.exec(&["--check", "[ ! -e d/lock ]"], locks, 1);
+    desk.exec(&["--check", "[ ! -e d/lock ]", "--ignore", "lock"], locks, 0);
+}
+
+#[test]
+fn error_that_is_dropped_is_blamed() {
+    let desk = Desk::new();
+    let steps = ["sed -n p f >g", "echo new >>g", "sync g", "mv g f"];
+    for (faults, careless, blamed) in [
+        ("io-error", "sed -n p f >g; echo new >>g && sync g && mv g f", "read of f"),
+        ("disk-full", "sed -n p f >g && { echo new >>g; sync g && mv g f; }", "write to f"),
+        (
+            "sync-error,power-loss",
+            "sed -n p f >g && echo new >>g && { sync g || sync g; } && mv g f",
+            "sync of f",
+        ),
+    ] {
+        let flags = [&OLD[..], &["--faults", faults]].concat();
+        let careful = desk.exec(&flags, &steps.join(" && "), 0);
+        assert!(careful["targets"][0]["seeds"].as_u64() > Some(1), "{careful:#}");
+        // A lost append leaves the old contents, which only a check can object to.
+        let check = ["--check", "grep -q old f && { ! grep -q done || grep -q new f; }"];
+        let script = format!("{careless} && sync . && echo done");
+        let summary = desk.exec(&[&flags[..], &check].concat(), &script, 1);
+        assert!(
+            each(&summary, "signature")
+                .iter()
+                .any(|it| it.starts_with(&format!("mishandled-error: {blamed}"))),
+            "{summary:#}"
+        );
+        desk.run(&[&["replay", each(&summary, "case")[0]], &check[..]].concat(), 1);
+    }
+}
+
+#[test]
+fn torn_sectors_are_tried_only_if_asked_for() {
+    let (desk, script) = (Desk::new(), "printf bbbbbbbb | dd of=f conv=notrunc");
+    desk.exec(&["--setup", "printf aaaaaaaa >f"], script, 0);
+    let torn = desk.exec(&["--setup", "printf aaaaaaaa >f", "--faults", "torn-sector"], script, 1);
+    assert_eq!(each(&torn, "cause"), ["torn-write"]);
+}
+
+#[test]
+fn checks_that_get_in_each_others_way_raise_no_alarm() {
+    let check = r#"mkdir "$DESK/lock" && sleep 0.02 && rmdir "$DESK/lock""#;
+    let said =
+        Desk::new().run(&["exec", "--jobs", "2", "--check", check, "touch", "a", "b", "c"], 0);
+    assert_has(&said.errors, "they now run one at a time");
+}
+
+#[test]
+fn wrong_calls_are_refused_with_their_cause() {
+    let desk = Desk::new();
+    for (flags, script, cause) in [
+        (
+            &["--check", "echo no >&2; false"][..],
+            "touch f",
+            "on the starting state, with no crash, the check ends with exit status: 1\n  | no",
+        ),
+        (&["--check", "[ ! -e f ]"], "touch f", "on the final state"),
+        (&["--setup", "exit 3"], "touch f", "--setup ends with exit status: 3"),
+        (&[], "echo why >&2; exit 4", "it ends with exit status: 4"),
+        (&["--from", "nowhere"], "true", "--from \"nowhere\": No such file"),
+        (&["--ignore", "a**b["], "true", "is no glob"),
+        (&["--faults", "bit-rot"], "true", "exec cannot inject bit-rot"),
+    ] {
+        assert_has(&desk.refusal(flags, script), cause);
+    }
+    assert_has(&desk.run(&["exec", "no-such-program"], 2).errors, "cannot run it: No such file");
+}
+
+#[test]
+fn saved_recordings_still_fail() {
+    let (desk, folder) =
+        (Desk::new(), concat!(env!("CARGO_MANIFEST_DIR"), "/../corpus/recordings"));
+    let summary = desk.run(&["replay", "--json", folder], 1).json();
+    assert_eq!(each(&summary, "case").len(), fs::read_dir(folder).unwrap().count());
+    for (case, signature) in each(&summary, "case").into_iter().zip(each(&summary, "signature")) {
+        assert!(desk.read(case).starts_with(&format!("# {signature}\n")), "{case}: {signature}");
+    }
+}
+
+#[test]
+fn finding_is_confirmed_on_a_real_file_system() {
+    let desk = Desk::new();
+    let setup = ["--setup", "mkdir d; echo old >d/f; ln d/f hard; ln -s d/f soft; chmod +x hard"];
+    let (check, script) =
+        (["--check", "[ -x hard ] && [ -s soft ]"], "ln -s g l; echo new >g; mv l soft; sync .");
+    let found = desk.exec(&[&setup[..], &check, &["--fs", "xfs"]].concat(), script, 1);
+    let mut confirm =
+        desk.command(&[&["confirm", each(&found, "case")[0], "--fs", "xfs"], &check[..]].concat());
+    confirm.env("PATH", std::env::var("PATH").unwrap() + ":/usr/sbin:/sbin");
+    let output = confirm.output().unwrap();
+    match String::from_utf8_lossy(&output.stderr) {
+        lack if lack.contains("a real xfs needs") => eprintln!("skipped: {lack}"),
+        _ => assert_has(&String::from_utf8_lossy(&output.stdout), "Confirmed on real xfs"),
+    }
+}
