@@ -1,6 +1,7 @@
 //! Runs each comparison several times, interleaved with its peers, and verifies every answer.
 
 mod engine;
+mod exec;
 mod figures;
 mod harness;
 mod random;
@@ -38,6 +39,9 @@ struct Args {
     /// Be the process in which one load's memory is measured
     #[arg(long, hide = true)]
     peak_with_cache: Option<usize>,
+    /// Be the program that is recorded, and make as many of these calls as --rows says
+    #[arg(long, hide = true)]
+    make: Option<exec::Calls>,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -50,12 +54,17 @@ enum Part {
     Threads,
     /// The peak memory of the load, against the same peers
     Memory,
+    /// Recording a program and checking its states, beside a plain loop
+    Exec,
     /// What ten times the work costs
     Scale,
 }
 
 fn main() -> Result<()> {
     let args = Args::parse();
+    if let Some(calls) = args.make {
+        return exec::make(calls, args.rows.get());
+    }
     let (rounds, rows) = (args.rounds.get(), args.rows.get() as usize);
     let dir = tempfile::tempdir_in(&args.dir)
         .with_context(|| format!("cannot use {}; choose another --dir", args.dir.display()))?;
@@ -72,6 +81,7 @@ fn main() -> Result<()> {
                 engine::compare_threads(dir.path(), rounds, rows, &args.only, &mut ratios)?
             }
             Part::Memory => engine::compare_memory(dir.path(), rows, &args.only, &mut ratios)?,
+            Part::Exec => exec::compare(rounds, &mut ratios)?,
             Part::Scale => scale::compare(dir.path(), rounds, &mut ratios)?,
         };
         if args.json { eprintln!("{text}") } else { println!("{text}") }
