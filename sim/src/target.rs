@@ -333,12 +333,7 @@ impl Target {
 
     /// A case as it has to be saved.
     pub(crate) fn complete(&self, case: &str) -> String {
-        match self.profile.recorded.as_ref().zip(case.split_once("\nsteps\n")) {
-            Some((recorded, (header, steps))) => {
-                format!("{header}{}\nsteps\n{steps}", recorded.header())
-            }
-            None => case.to_owned(),
-        }
+        self.profile.recorded.as_ref().map_or_else(|| case.to_owned(), |it| it.complete(case))
     }
 
     /// Describes a call of the subject's that has slipped past the simulated disk, if one can be found.

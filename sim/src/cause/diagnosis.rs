@@ -129,12 +129,17 @@ impl Diagnosis {
                 after.as_ref().map(|deed| format!(", just after {deed},")).unwrap_or_default(),
             ),
             Self::Lost { cause, step, blamed, later, inherited, syncs } => {
+                let is_name = blamed.unsynced() == Cause::UnsyncedName;
                 let (blamed, step) = (when(blamed), number(*step));
                 let later = later.as_ref().map_or("a later change".to_owned(), when);
                 let (what, advice) = match cause {
                     Cause::Reordering => {
                         (format!("lost {blamed}, and kept {later}"), "Sync between them.")
                     }
+                    Cause::TornWrite if is_name => (
+                        format!("left only part of {blamed}"),
+                        "Sync its directories before and after it.",
+                    ),
                     Cause::TornWrite => (
                         format!("left only part of {blamed}"),
                         "Recovery must notice a partial write, and must be able to do without it.",

@@ -56,7 +56,9 @@ impl<W: Workload> Experiments<'_, W> {
         }
         // The steps after a recorded error are the program's answer to it, so it cannot be taken out.
         let is_recording = self.trials.profile.recorded.is_some();
-        if let Some(blamed) = is_recording.then(|| self.trace_failure().errors.pop()).flatten() {
+        if let Some(blamed) =
+            is_recording.then(|| self.trace_failure().errors.into_iter().next()).flatten()
+        {
             return Some(Diagnosis::Error(Some(Mishandled { blamed, since: None })));
         }
         self.drop_needless_faults();

@@ -75,12 +75,13 @@ pub(super) struct Deed {
 /// What the paths of one kind of file have in common, from run to run.
 pub(crate) fn pattern_of(path: &str, profile: &Profile) -> String {
     let Some(recorded) = &profile.recorded else { return without_values(path) };
+    let is_unseen = |c: char| !"'\"\\".contains(c) && c.escape_debug().len() > 1;
     let is_hex = |name: &str| name.bytes().all(|byte| byte.is_ascii_hexdigit());
     let plain = |(depth, name): (usize, &str)| match name.rsplit_once('.') {
         _ if is_hex(name) && (name.len() >= HASH_DIGITS || name.len() == 2 && depth > 0) => {
             "N".to_owned()
         }
-        _ if !recorded.is_temporary(name) => name.replace(char::is_control, "?"),
+        _ if !recorded.is_incidental(name) => name.replace(is_unseen, "?"),
         Some((_, end)) if end.len() <= MAX_EXTENSION_BYTES => format!("*.{}", end.escape_debug()),
         _ => "*".to_owned(),
     };

@@ -31,11 +31,8 @@ pub(super) fn run(targets: &[Target], args: &Run) -> Result<Summary, Refusal> {
     cases::check_out_directory(&args.out)?;
     let junit = args.junit.as_deref().map(junit::Report::create).transpose()?;
     interrupt::listen();
-    let jobs = args
-        .jobs
-        .map_or_else(|| thread::available_parallelism().map_or(1, NonZeroUsize::get), usize::from);
     let mut supervisors: Vec<_> =
-        (0..jobs).map(|_| Supervisor::new(args.common.hang_after)).collect();
+        (0..jobs(args.jobs)).map(|_| Supervisor::new(args.common.hang_after)).collect();
 
     let known = examine::known(&mut supervisors[0], &targets, None, args.known.as_deref())?;
     let campaign = Campaign::new(&targets, args, &known);
@@ -46,6 +43,11 @@ pub(super) fn run(targets: &[Target], args: &Run) -> Result<Summary, Refusal> {
     }
     junit.map_or(Ok(()), |junit| junit.write(&summary))?;
     Ok(summary)
+}
+
+/// One a core, unless it is given.
+pub(super) fn jobs(given: Option<u16>) -> usize {
+    given.map_or_else(|| thread::available_parallelism().map_or(1, NonZeroUsize::get), usize::from)
 }
 
 fn select(targets: &[Target], args: &Run) -> Result<Vec<Target>, Refusal> {

@@ -21,7 +21,7 @@ pub(super) enum Past {
     Allocation(Inode, Range<u64>),
     /// Of a file or a directory.
     Sync(Inode, Reach),
-    SyncRange(Inode, Range<u64>),
+    SyncRange(Inode, Range<u64>, Reach),
     Describe(Inode, Attributes),
 }
 
@@ -60,8 +60,8 @@ impl Medium {
             };
             match event {
                 Past::Sync(inode, reach) => repeat(Event::Sync(*inode, *reach), None),
-                Past::SyncRange(file, range) => {
-                    repeat(Event::SyncRange { file: *file, range: range.clone() }, None)
+                &Past::SyncRange(file, ref range, reach) => {
+                    repeat(Event::SyncRange { file, range: range.clone(), reach }, None)
                 }
                 Past::Describe(inode, it) => repeat(Event::Describe(*inode, it.clone()), None),
                 Past::Allocation(file, range) => {

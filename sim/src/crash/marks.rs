@@ -19,6 +19,8 @@ pub(super) struct FileMarks {
     /// Either is zero if that was before the mount.
     named_at: u64,
     synced_at: u64,
+    /// It has been described, and has yet to get its first name.
+    is_unnamed: bool,
     /// Since its last sync.
     pub(super) is_renamed: bool,
     pub(super) allocation_ends: BTreeSet<u64>,
@@ -46,11 +48,22 @@ impl Medium {
         };
         let replaced = self.cache.lookup(to).and_then(|node| self.marks.of(node.inode()));
         let replaced_at = replaced.map_or(0, |marks| marks.named_at);
+        let is_described = self.cache.attributes(relink.node.inode()).is_some();
         let (marks, now) = self.marks.edit(relink.node.inode());
-        marks.named_at = now;
+        // A hard link leaves its other names as old as they were.
+        let is_link = relink.from.is_none() && is_described && !mem::take(&mut marks.is_unnamed);
+        if !is_link {
+            marks.named_at = now;
+        }
         marks.is_renamed |= relink.from.is_some();
         let goes_first = marks.synced_at < replaced_at && relink.partner.is_none();
         goes_first && self.has(Property::ReplacedFileGoesFirst)
+    }
+
+    pub(super) fn mark_unnamed(&mut self, file: Inode) {
+        if !self.properties.are_none() {
+            self.marks.edit(file).0.is_unnamed = true;
+        }
     }
 
     pub(super) fn mark_sync(&mut self, file: Inode) {

@@ -1,5 +1,6 @@
 //! Storage behind a write-back cache: what reads see, what is durable, and the changes in between.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::sync::Arc;
@@ -39,10 +40,11 @@ pub(crate) enum Event<'a> {
         mode: u16,
     },
     Sync(Inode, Reach),
-    /// A sync of the data in these bytes, as by `msync` or a write with `O_DSYNC`.
+    /// A sync of the data in these bytes, as by `msync` or a write with `O_DSYNC` or `O_SYNC`.
     SyncRange {
         file: Inode,
         range: Range<u64>,
+        reach: Reach,
     },
     /// A sync of the whole file system.
     SyncAll,
@@ -68,6 +70,8 @@ pub(crate) struct Medium {
     pub(super) cache: Image,
     pub(super) durable: Image,
     pub(super) unsynced: Vec<Pending>,
+    /// Writeback takes only the files that hold most, so that a large write hides no bug in a small one.
+    spares_small_files: bool,
     /// What the edits among those hold.
     held_bytes: u64,
     /// Files whose cache holds sectors that a failed sync gave up on.
@@ -80,6 +84,11 @@ pub(crate) struct Medium {
 impl Medium {
     pub(crate) fn new(properties: Properties) -> Self {
         Self { properties, ..Self::default() }
+    }
+
+    /// One on which a recording of any size can be repeated.
+    pub(crate) fn for_recording(properties: Properties, start: &Image) -> Self {
+        Self { spares_small_files: true, ..Self::new(properties).mount(start.clone()) }
     }
 
     /// The same file system, mounted afresh on `image`.
@@ -143,6 +152,7 @@ impl Medium {
             }
             Event::Describe(inode, attributes) => {
                 self.remember(Past::Describe(inode, attributes.clone()));
+                self.mark_unnamed(inode);
                 self.cache.set_attributes(inode, attributes.clone());
                 self.durable.set_attributes(inode, attributes);
             }
@@ -155,9 +165,9 @@ impl Medium {
                 self.sync_file(file, reach, &[]);
                 self.recount();
             }
-            Event::SyncRange { file, range } => {
-                self.remember(Past::SyncRange(file, range.clone()));
-                self.sync_file(file, Reach::Data, &self.writes_outside(file, &range));
+            Event::SyncRange { file, range, reach } => {
+                self.remember(Past::SyncRange(file, range.clone(), reach));
+                self.sync_file(file, reach, &self.writes_outside(file, &range));
                 self.recount();
             }
             Event::SyncAll => self.sync_all(),
@@ -177,9 +187,10 @@ impl Medium {
         if self.held_bytes <= MAX_UNSYNCED_BYTES {
             return;
         }
-        let (mut files, mut end) = (BTreeMap::new(), 0);
+        let (due, mut files, mut end) = (self.files_to_write_back(), BTreeMap::new(), 0);
+        let is_due = |edit: &&Edit| due.as_ref().is_none_or(|due| due.contains(&edit.file));
         while self.held_bytes > MAX_UNSYNCED_BYTES / 2 {
-            if let Some(edit) = self.unsynced[end].edit() {
+            if let Some(edit) = self.unsynced[end].edit().filter(is_due) {
                 self.held_bytes -= edit.held_bytes();
                 let durable = || Survivor::new(std::mem::take(self.durable.file_mut(edit.file)));
                 files.entry(edit.file).or_insert_with(durable).apply(edit, std::iter::empty());
@@ -187,10 +198,25 @@ impl Medium {
             end += 1;
         }
         self.commit_journal(end);
-        self.unsynced.extract_if(..end, |pending| pending.edit().is_some()).for_each(drop);
+        self.unsynced.extract_if(..end, |it| it.edit().filter(is_due).is_some()).for_each(drop);
         for (file, survivor) in files {
             *self.durable.file_mut(file) = survivor.finish();
         }
+    }
+
+    /// The fewest that hold enough, or `None` for all.
+    fn files_to_write_back(&self) -> Option<BTreeSet<Inode>> {
+        let mut held = self.spares_small_files.then(BTreeMap::<Inode, u64>::new)?;
+        for edit in self.unsynced.iter().filter_map(Pending::edit) {
+            *held.entry(edit.file).or_default() += edit.held_bytes();
+        }
+        let (mut files, mut left) = (Vec::from_iter(held), self.held_bytes);
+        files.sort_by_key(|&(_, bytes)| Reverse(bytes));
+        let is_needed = |(_, bytes): &(_, u64)| {
+            left -= bytes;
+            left + bytes > MAX_UNSYNCED_BYTES / 2
+        };
+        Some(files.into_iter().take_while(is_needed).map(|(file, _)| file).collect())
     }
 
     /// Drops clean sectors from the cache, so that reads no longer see what a failed sync gave up

@@ -34,10 +34,12 @@ pub(crate) struct Aftermath {
 }
 
 impl Disk {
-    /// One that holds `start`, with the file system, writeback and order of listings that `case` asks
+    /// One that is empty, or holds the `start` of a recording, with the file system, writeback and order of listings that `case` asks
     /// for.
-    pub(crate) fn for_case<S>(case: &Case<S>, start: Image, keeps_history: bool) -> Self {
-        let medium = Medium::new(Properties::of(case.file_system)).mount(start);
+    pub(crate) fn for_case<S>(case: &Case<S>, start: Option<&Image>, keeps_history: bool) -> Self {
+        let properties = Properties::of(case.file_system);
+        let medium =
+            start.map_or(Medium::new(properties), |it| Medium::for_recording(properties, it));
         Self::boot(Machine {
             medium: if keeps_history { medium.with_history() } else { medium },
             hoards: !case.writeback,

@@ -1,17 +1,17 @@
 //! Says whether a state is fine, by the user's check or by the rule, and asks about each only once.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 use std::{fmt, fs, io};
 
-use super::Workshop;
 use super::keeper::Report;
+use super::{Workshop, incidental_names};
 use crate::crash::Image;
 use crate::digest::Digest;
 use crate::directory::{Mirror, outward_link};
-use crate::recorder::Patience;
+use crate::recorder::{Patience, Recording};
 use crate::recording::Premise;
 use crate::workload::Recorded;
 
@@ -71,14 +71,13 @@ impl Judge {
         }
     }
 
-    /// For a run of the same program from the same start, which made up these names.
-    pub(crate) fn for_another_run(&self, temporary: BTreeSet<String>) -> Self {
-        let temporary = &self.premise.temporary | &temporary;
-        Self::new(Premise { temporary, ..self.premise.clone() }, self.check.clone())
-    }
-
-    pub(crate) fn trusts_links(&self) -> bool {
-        self.check.as_ref().is_some_and(|check| check.trusts_links)
+    /// For another run of the same program from the same start.
+    pub(crate) fn for_another_run(&self, recording: &Recording) -> Self {
+        let mut premise = self.premise.clone();
+        premise.incidental.extend(incidental_names(&premise.start, recording));
+        premise.study(&recording.steps);
+        let trusts_links = !premise.far_links.is_empty();
+        Self::new(premise, self.check.clone().map(|check| Check { trusts_links, ..check }))
     }
 
     /// What is wrong with a state that has to be fine for any other to be judged.
@@ -166,12 +165,16 @@ impl Recorded for Judge {
         &self.premise.start
     }
 
-    fn is_temporary(&self, name: &str) -> bool {
-        self.premise.temporary.contains(name)
+    fn is_incidental(&self, name: &str) -> bool {
+        self.premise.incidental.contains(name)
     }
 
-    fn header(&self) -> String {
-        self.premise.to_string()
+    fn long_write(&self, nth: usize) -> Option<&[u8]> {
+        self.premise.long_writes.get(nth).map(|data| &**data)
+    }
+
+    fn complete(&self, case: &str) -> String {
+        self.premise.complete(case)
     }
 
     fn flags(&self) -> Vec<String> {

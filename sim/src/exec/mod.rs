@@ -14,6 +14,7 @@ mod unsynced;
 mod workshop;
 
 pub(crate) use judge::{Check, Judge};
+pub(crate) use kinds::incidental_names;
 pub(crate) use plan::{Bounds, Coverage};
 pub(crate) use search::{Search, Suspect, Trace};
 pub(crate) use unsynced::unsynced_at_exit;

@@ -1,25 +1,29 @@
 //! Lists the crash states of a recording, each once however many ways lead to it.
 //!
-//! A crash point follows each step but a sync, which only takes states away. A short trace is taken in
-//! order. A long one is first skimmed for each new pattern, which is the kinds of the last two steps
-//! and of one unsynced change. Then its points are tried ever more densely, so that what is done when
-//! the time runs out is spread over all of it.
+//! A crash point follows each step but a sync, which only takes states away. The trace is first skimmed
+//! for each new pattern, which is the kinds of the last two steps and of one unsynced change. Then its
+//! points are tried ever more densely, so that what is done when the time runs out is spread over all
+//! of it. Last, the older changes at each point are harmed too.
 
 use std::collections::{BTreeMap, HashSet, VecDeque};
+use std::time::Instant;
 
 use serde::Serialize;
 
 use super::judge::{Judge, Key, Shown, digest_of};
 use super::kinds::Kind;
 use super::playback::Playback;
-use crate::crash::{Lost, Medium, Part, Sampler};
+use crate::crash::{Lost, Medium, Sampler};
 use crate::dice::Dice;
+use crate::disk::record::Fate;
 use crate::fault::{Fault, Loss};
 use crate::recording::{Op, Step};
 use crate::{FaultKind, Faults, FileSystem};
 
 const SHORT_TRACE_POINTS: usize = 64;
-const LONG_TRACE_PASSES: [Pass; 4] = [Pass::Skim, Pass::Every(64), Pass::Every(8), Pass::Every(1)];
+const SHORT_TRACE_PASSES: &[Pass] = &[Pass::Skim, Pass::Every(1), Pass::Older];
+const LONG_TRACE_PASSES: &[Pass] =
+    &[Pass::Skim, Pass::Every(64), Pass::Every(8), Pass::Every(1), Pass::Older];
 /// A point with no more states than this has them all tried.
 const EXHAUSTIVE_STATES: usize = 64;
 /// Otherwise so many of the newest changes are each harmed alone, and so many states are sampled.
@@ -37,6 +41,8 @@ pub(crate) struct Bounds {
     pub(crate) from: usize,
     /// A long trace is only skimmed.
     pub(crate) is_brief: bool,
+    pub(crate) deadline: Instant,
+    pub(crate) is_interrupted: fn() -> bool,
 }
 
 #[derive(Clone, Copy, Default, Serialize)]
@@ -54,6 +60,7 @@ enum Pass {
     Skim,
     /// The points whose number is a multiple of this, if no earlier pass has had them.
     Every(usize),
+    Older,
 }
 
 pub(super) struct State {
@@ -70,7 +77,7 @@ pub(super) struct State {
 pub(super) struct Way {
     pub(super) file_system: FileSystem,
     pub(super) crash: Fault,
-    /// The kind of each change that is harmed, and whether that is only in part.
+    /// The kind of each change that is harmed, listed or not, and whether that is only in part.
     pub(super) harmed: Vec<(Kind, bool)>,
 }
 
@@ -116,10 +123,18 @@ impl Place {
 }
 
 impl Bounds {
-    fn is_point(&self, index: usize, step: &Step) -> bool {
+    pub(crate) fn is_over(&self) -> bool {
+        (self.is_interrupted)() || Instant::now() > self.deadline
+    }
+
+    pub(crate) fn has_crashes(&self) -> bool {
         let crashes =
             self.faults.contains(FaultKind::Kill) || self.faults.intersects(Faults::POWER);
-        crashes && index >= self.from && !step.is_joined && !step.op.is_sync()
+        crashes && !self.file_systems.is_empty()
+    }
+
+    fn is_point(&self, index: usize, step: &Step) -> bool {
+        self.has_crashes() && index >= self.from && !step.is_joined && !step.op.is_sync()
     }
 }
 
@@ -135,9 +150,9 @@ impl<'a> Plan<'a> {
             steps.iter().enumerate().filter(|(at, it)| bounds.is_point(*at, it)).count();
         let passes = match crash_points {
             0 => &[][..],
-            1..=SHORT_TRACE_POINTS => &[Pass::Every(1)],
+            1..=SHORT_TRACE_POINTS => SHORT_TRACE_PASSES,
             _ if bounds.is_brief => &[Pass::Skim],
-            _ => &LONG_TRACE_PASSES,
+            _ => LONG_TRACE_PASSES,
         };
         let coverage =
             Coverage { crash_points, every_pattern: passes.is_empty(), ..Coverage::default() };
@@ -158,13 +173,13 @@ impl<'a> Plan<'a> {
         }
     }
 
-    /// `None` when there are no more, or `is_over` says so.
-    pub(super) fn next(&mut self, is_over: impl Fn() -> bool) -> Option<State> {
+    /// `None` when there are no more, or there is no more time.
+    pub(super) fn next(&mut self) -> Option<State> {
         loop {
             if self.ready.is_empty() {
                 self.coverage = self.planned;
             }
-            if is_over() {
+            if self.bounds.is_over() {
                 return None;
             } else if let Some(state) = self.ready.pop_front() {
                 return Some(state);
@@ -208,6 +223,7 @@ impl<'a> Plan<'a> {
                 self.try_point(index);
             }
             Pass::Every(_) => {}
+            Pass::Older => self.harm_older(index),
         }
     }
 
@@ -216,7 +232,8 @@ impl<'a> Plan<'a> {
         let is_new = self.patterns.insert((last, None));
         let new =
             self.place.newest.iter().filter(|(kind, _)| self.patterns.insert((last, Some(**kind))));
-        let changes: Vec<_> = new.map(|(_, change)| *change).collect();
+        let mut changes: Vec<_> = new.map(|(_, change)| *change).collect();
+        changes.sort_unstable_by(|a, b| b.cmp(a));
         if is_new || !changes.is_empty() {
             self.list(step, |medium, sampler| {
                 let changes = changes.iter().filter(|&&change| change < medium.unsynced_changes());
@@ -235,16 +252,30 @@ impl<'a> Plan<'a> {
             let (samples, mut dice) =
                 (if all.is_none() || damages { breadth } else { 0 }, Dice::new(step as u64));
             is_sampled |= all.is_none();
-            let alone =
-                (changes.saturating_sub(breadth)..changes).flat_map(|it| sampler.simplest(it));
+            let alone = (changes.saturating_sub(breadth)..changes)
+                .rev()
+                .flat_map(|it| sampler.simplest(it));
             let sampled = (0..samples).map(|_| sampler.sample(&mut dice));
             alone.chain(all.into_iter().flatten()).chain(sampled).collect()
         });
-        self.planned.tried += 1;
-        self.planned.sampled += usize::from(is_sampled);
+        if !self.passes.is_empty() {
+            self.planned.tried += 1;
+            self.planned.sampled += usize::from(is_sampled);
+        }
     }
 
-    /// Adds the states of a point that lose nothing, what `losses` gives, and everything.
+    fn harm_older(&mut self, step: usize) {
+        if (BREADTH + 1..=MANY_CHANGES).contains(&self.place.playbacks[0].medium.unsynced_changes())
+        {
+            self.list(step, |medium, sampler| {
+                let older = (0..medium.unsynced_changes().saturating_sub(BREADTH)).rev();
+                older.flat_map(|change| sampler.simplest(change)).collect()
+            });
+        }
+    }
+
+    /// Adds the states of a point that lose nothing, what `losses` gives, and everything. To lose a change
+    /// may be to lose later ones, so those come first, and are blamed if they are enough.
     fn list(
         &mut self,
         step: usize,
@@ -269,7 +300,9 @@ impl<'a> Plan<'a> {
             let mut all = losses(medium, &Sampler::new(medium, faults));
             all.push(medium.everything());
             for (number, lost) in all.iter().enumerate() {
-                if all[..number].contains(lost) {
+                if self.bounds.is_over() {
+                    return self.passes.clear();
+                } else if all[..number].contains(lost) {
                     continue;
                 }
                 let shown = self.judge.show(&medium.after_power_loss(lost), output);
@@ -281,11 +314,15 @@ impl<'a> Plan<'a> {
                 };
                 if ways.last().is_none_or(|way| way.file_system != file_system && key != whole.key)
                 {
-                    let harm =
-                        |lost: &Lost| (self.kinds[origins[lost.change]], lost.part != Part::Whole);
+                    let harms = medium.harms(lost).into_iter().zip(&origins);
+                    let harms =
+                        harms.filter(|(harm, _)| harm.listed || Fate::of(harm) != Fate::Kept);
+                    let mut harmed: Vec<_> =
+                        harms.map(|(harm, &step)| (self.kinds[step], !harm.whole)).collect();
+                    harmed.dedup();
                     let crash =
                         Fault::Crash { before: None, loss: Some(Loss::Listed(lost.clone())) };
-                    ways.push(Way { file_system, crash, harmed: lost.iter().map(harm).collect() });
+                    ways.push(Way { file_system, crash, harmed });
                 }
             }
         }

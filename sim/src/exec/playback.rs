@@ -12,7 +12,7 @@ pub(super) struct Playback {
 
 impl Playback {
     pub(super) fn new(start: &Image, file_system: FileSystem) -> Self {
-        let medium = Medium::new(Properties::of(file_system)).mount(start.clone());
+        let medium = Medium::for_recording(Properties::of(file_system), start);
         Self { medium, origins: Unsynced::default() }
     }
 

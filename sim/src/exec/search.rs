@@ -8,7 +8,6 @@ use std::io;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, PoisonError};
 use std::thread;
-use std::time::Instant;
 
 use super::judge::Judge;
 use super::kinds::{Kind, kinds};
@@ -73,13 +72,8 @@ impl<'a> Trace<'a> {
 }
 
 impl<'a> Search<'a> {
-    pub(crate) fn new(
-        judge: &'a Judge,
-        trace: &'a Trace<'a>,
-        bounds: Bounds,
-        is_interrupted: fn() -> bool,
-    ) -> Self {
-        let faults = bounds.faults;
+    pub(crate) fn new(judge: &'a Judge, trace: &'a Trace<'a>, bounds: Bounds) -> Self {
+        let Bounds { faults, is_interrupted, .. } = bounds;
         let plan = Plan::new(judge, &trace.recording.steps, &trace.kinds, &trace.output, bounds);
         Self {
             judge,
@@ -97,7 +91,6 @@ impl<'a> Search<'a> {
     /// `None` once every state has been checked, or the time is up. No check runs in between.
     pub(crate) fn next(
         &mut self,
-        deadline: Instant,
         show: &(dyn Fn(Coverage, u64) + Sync),
     ) -> io::Result<Option<Suspect>> {
         loop {
@@ -114,7 +107,7 @@ impl<'a> Search<'a> {
                     file_system,
                 }));
             }
-            self.failed = self.check_until_failure(deadline, show)?;
+            self.failed = self.check_until_failure(show)?;
             if self.failed.is_empty() {
                 return Ok(None);
             }
@@ -123,7 +116,7 @@ impl<'a> Search<'a> {
 
     /// Takes note of what a suspect has turned out to be.
     pub(crate) fn learn(&mut self, failure: &Failure, file_systems: &[FileSystem]) {
-        let is_loss = !matches!(failure.cause, Some(Cause::Interrupted | Cause::MishandledError));
+        let is_loss = failure.cause != Some(Cause::MishandledError);
         let step = failure.blamed_step.filter(|_| is_loss).and_then(|step| step.checked_sub(1));
         self.blames.extend(step.map(|step| Blame {
             kind: self.trace.kinds[step],
@@ -151,18 +144,12 @@ impl<'a> Search<'a> {
 
     fn check_until_failure(
         &self,
-        deadline: Instant,
         show: &(dyn Fn(Coverage, u64) + Sync),
     ) -> io::Result<VecDeque<State>> {
         let has_failed = AtomicBool::new(false);
-        let is_over = || {
-            has_failed.load(Ordering::Relaxed)
-                || (self.is_interrupted)()
-                || Instant::now() > deadline
-        };
         let deal = || {
             let progress = &mut *self.progress.lock().unwrap_or_else(PoisonError::into_inner);
-            let state = progress.plan.next(is_over)?;
+            let state = (!has_failed.load(Ordering::Relaxed)).then(|| progress.plan.next())??;
             progress.states += 1;
             progress.digest.number(state.shown.key);
             show(progress.plan.coverage, progress.states);

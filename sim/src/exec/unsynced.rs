@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::crash::{BLOCK_BYTES, Event, Image, Inode, Node, Reach};
-use crate::recording::{Files, Op, Step};
+use crate::recording::{Files, Step};
 
 #[derive(Default)]
 struct Debts {
@@ -23,8 +23,7 @@ pub(crate) fn unsynced_at_exit(
     for Step { op, .. } in steps {
         let events = op.events(&files.image).expect("the recorder has taken this step");
         events.into_iter().for_each(|event| debts.note(event, &files.image));
-        // No file's bytes are needed.
-        if op.paths().next().is_some() || matches!(op, Op::Create { .. }) {
+        if op.changes_names() {
             files.apply(op).expect("the recorder has taken this step");
         }
     }
@@ -49,7 +48,8 @@ impl Debts {
                 self.data.remove(&file);
                 (reach == Reach::All).then(|| self.modes.remove(&file));
             }
-            Event::SyncRange { file, range } => {
+            Event::SyncRange { file, range, reach } => {
+                (reach == Reach::All).then(|| self.modes.remove(&file));
                 let (start, end) = (
                     range.start - range.start % BLOCK_BYTES,
                     range.end.next_multiple_of(BLOCK_BYTES),

@@ -128,6 +128,14 @@ pub(super) fn registers(pid: Pid) -> Option<Registers> {
     }
 }
 
+/// The number that a thread had before it ran another program, and took that of its process.
+pub(super) fn former_number(pid: Pid) -> Pid {
+    let mut number = c_long::from(pid);
+    // SAFETY: this request writes one `long`.
+    unsafe { libc::ptrace(libc::PTRACE_GETEVENTMSG, pid, 0_usize, &raw mut number) };
+    number as Pid
+}
+
 /// Has the call that it is about to make return this instead, which for an error is negative.
 pub(super) fn skip(pid: Pid, registers: Registers, result: i64) {
     let registers = Registers { orig_rax: u64::MAX, rax: result.cast_unsigned(), ..registers };

@@ -50,6 +50,8 @@ pub(super) enum Request {
     },
     /// A directory, a symbolic link or a node.
     Make(At),
+    /// To the socket address that is here.
+    Bind(u64),
     Link {
         from: At,
         to: At,
@@ -90,7 +92,7 @@ pub(super) enum Request {
     Limit,
     /// It changes nothing.
     Look(At),
-    /// It could end another thread in the middle of a call, and so has to wait for that.
+    /// It can end other threads, none of which may be in the middle of a call then.
     End,
 }
 

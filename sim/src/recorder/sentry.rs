@@ -1,7 +1,7 @@
 //! Stands beside the tracer, which can only wait for the program: empties its pipes, and ends it when
 //! its time is up.
 
-use std::collections::HashMap;
+use std::collections::HashSet;
 use std::fs::File;
 use std::io::{self, Read};
 use std::mem;
@@ -10,9 +10,8 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use rustix::process::{PidfdFlags, Signal, pidfd_open, pidfd_send_signal};
 
-use super::calls::Pid;
+use super::calls::{self, Pid};
 use crate::directory::Identity;
 use crate::recording::MAX_BYTES;
 
@@ -64,8 +63,8 @@ impl Tail {
 struct State {
     deadline: Option<Instant>,
     cut: Option<Cut>,
-    /// A descriptor names one process for good, where a number may come to name another.
-    processes: HashMap<Pid, Option<OwnedFd>>,
+    /// None has been waited for to its end, so their numbers are still their own.
+    threads: HashSet<Pid>,
     /// What has been printed and not yet taken.
     output: Vec<u8>,
     said: Tail,
@@ -86,13 +85,13 @@ impl Sentry {
             rustix::io::ioctl_fionbio(&reader, true)?;
             io::Result::Ok((OwnedFd::from(reader).into(), writer.into()))
         };
-        let (deadline, (processes, output, said)) =
+        let (deadline, (threads, output, said)) =
             (Instant::now().checked_add(patience.limit), Default::default());
         Ok(Self {
             pipes: [pipe()?, pipe()?],
             is_interrupted: patience.is_interrupted,
             keeps_output,
-            state: Mutex::new(State { deadline, cut: None, processes, output, said }),
+            state: Mutex::new(State { deadline, cut: None, threads, output, said }),
         })
     }
 
@@ -137,18 +136,16 @@ impl Sentry {
     /// Notes a thread that has stopped. False if the program is being ended, and it has to go too.
     pub(super) fn admit(&self, pid: Pid) -> bool {
         let mut state = self.state();
-        let open = || pidfd_open(rustix::process::Pid::from_raw(pid)?, PidfdFlags::empty()).ok();
-        // Only the first thread of a process has a descriptor.
-        state.processes.entry(pid).or_insert_with(open);
+        state.threads.insert(pid);
         state.cut.is_none()
     }
 
     pub(super) fn forget(&self, pid: Pid) {
-        self.state().processes.remove(&pid);
+        self.state().threads.remove(&pid);
     }
 
     pub(super) fn threads(&self) -> Vec<Pid> {
-        self.state().processes.keys().copied().collect()
+        self.state().threads.iter().copied().collect()
     }
 
     /// The first process has exited. Returns why, if that was our doing.
@@ -193,6 +190,6 @@ impl Sentry {
 impl State {
     fn end(&mut self, cut: Cut) {
         self.cut.get_or_insert(cut);
-        self.processes.values().flatten().for_each(|it| _ = pidfd_send_signal(it, Signal::KILL));
+        self.threads.iter().copied().for_each(calls::kill);
     }
 }

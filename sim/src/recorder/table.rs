@@ -130,6 +130,7 @@ const CALLS: &[Call] = calls! {
     __NR_mknodat, Always, |a| Make(name(a[0], a[1]));
     __NR_symlink, Always, |a| Make(name(CWD, a[1]));
     __NR_symlinkat, Always, |a| Make(name(a[1], a[2]));
+    __NR_bind, Always, |a| Bind(a[1]);
     __NR_link, Always, |a| Link { from: name(CWD, a[0]), to: name(CWD, a[1]) };
     __NR_linkat, Always, |a| {
         let from = At { follows: a[4] as i32 & AT_SYMLINK_FOLLOW != 0, ..file(a[0], a[1]) };

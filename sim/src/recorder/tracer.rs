@@ -110,9 +110,12 @@ impl<W: Watcher> Tracer<'_, W> {
         let (mut trouble, mut exit) = (None, None);
         self.sentry.admit(self.first);
         while let Some((pid, status)) = self.next()? {
+            if status >> 16 == libc::PTRACE_EVENT_EXEC {
+                self.has_begun = true;
+                [calls::former_number(pid), pid].into_iter().for_each(|it| self.forget(it));
+            }
             if !libc::WIFSTOPPED(status) {
                 self.forget(pid);
-                self.sentry.forget(pid);
                 if pid == self.first && exit.is_none() {
                     exit = Some((ExitStatus::from_raw(status), self.sentry.begin_grace()));
                 }
@@ -162,6 +165,7 @@ impl<W: Watcher> Tracer<'_, W> {
     }
 
     fn forget(&mut self, pid: Pid) {
+        self.sentry.forget(pid);
         self.calls.remove(&pid);
         self.alone.take_if(|alone| *alone == pid);
         self.waiting.retain(|(waiter, _)| *waiter != pid);
@@ -176,11 +180,6 @@ impl<W: Watcher> Tracer<'_, W> {
             (0, signal) => calls::resume(pid, signal),
             (libc::PTRACE_EVENT_STOP, signal) if signal != libc::SIGTRAP => {
                 calls::leave_stopped(pid)
-            }
-            (libc::PTRACE_EVENT_EXEC, _) => {
-                self.has_begun = true;
-                self.forget(pid);
-                calls::resume(pid, 0);
             }
             _ => calls::resume(pid, 0),
         }

@@ -11,6 +11,10 @@ pub(crate) const MAX_BYTES: u64 = 256 << 20;
 /// A hole takes a byte of memory for so many of its own, and room that is claimed takes more.
 pub(super) const HOLE_PER_BYTE: u64 = 16 << 10;
 const CLAIM_PER_BYTE: u64 = 256;
+/// What looking at one name counts as, so that no recording takes long to read.
+const VISIT_BYTES: u64 = 16;
+/// As on Linux.
+pub(super) const MAX_PATH_BYTES: usize = 4095;
 
 /// What reads see as steps are taken.
 pub(crate) struct Files {
@@ -26,6 +30,10 @@ impl Files {
     pub(crate) fn apply(&mut self, op: &Op) -> io::Result<()> {
         if let Op::Fail { attempt, .. } = op {
             attempt.call(&self.image)?;
+        }
+        if let Op::Rename { from, to, exchanges } = op {
+            self.lengthen(from, to)?;
+            exchanges.then(|| self.lengthen(to, from)).transpose()?;
         }
         self.spend(op.data().len() as u64)?;
         for event in op.events(&self.image)? {
@@ -58,6 +66,22 @@ impl Files {
             true => Ok(()),
             false => Err(too_large(format!("{} MiB of data", MAX_BYTES >> 20))),
         }
+    }
+
+    /// A directory that gets a longer path gives one to all that is in it.
+    fn lengthen(&mut self, from: &str, to: &str) -> io::Result<()> {
+        let (moved, growth) = (lookup(&self.image, from), to.len().saturating_sub(from.len()));
+        let mut below = Vec::from_iter(moved.filter(|_| growth > 0).map(|node| (node, to.len())));
+        while let Some((node, len)) = below.pop() {
+            // A byte that is not UTF-8 takes three here.
+            if len > 3 * MAX_PATH_BYTES {
+                return Err(too_large(format!("{MAX_PATH_BYTES} bytes in a path")));
+            }
+            self.spend((growth as u64).max(VISIT_BYTES))?;
+            let children = self.image.children(node.inode());
+            below.extend(children.map(|(entry, node)| (node, len + 1 + entry.name.len())));
+        }
+        Ok(())
     }
 
     fn grow(&mut self, file: Inode, len: u64) -> io::Result<()> {
@@ -158,8 +182,15 @@ impl Op {
             Self::Chmod { node, mode } => Event::SetMode { inode: node.inode(), mode: *mode },
             Self::Sync(Node::File(file), reach) => Event::Sync(*file, *reach),
             Self::Sync(Node::Directory(directory), _) => Event::SyncDirectory(*directory),
-            Self::SyncRange { file, range } => {
-                Event::SyncRange { file: *file, range: range.start..fits(range.end)? }
+            Self::SyncRange { file, range, reach } => Event::SyncRange {
+                file: *file,
+                range: range.start..fits(range.end)?,
+                reach: *reach,
+            },
+            Self::LongWrite { .. } => {
+                return Err(io::Error::other(
+                    "this write's data is left out, as in a report; use the case file",
+                ));
             }
             Self::SyncAll => Event::SyncAll,
             Self::Print(_) | Self::Exit(_) | Self::Fail { .. } => return Ok(Vec::new()),

@@ -14,7 +14,7 @@ mod workload;
 
 pub(crate) use files::{Files, MAX_BYTES, lookup};
 pub(crate) use premise::{Ignored, Premise};
-pub(crate) use references::{has_far_links, mentions};
+pub(crate) use references::mentions;
 pub(crate) use rule::{Rule, has_files};
 pub(crate) use step::{Attempt, Op, Step};
 pub(crate) use workload::{case_text, load, target};

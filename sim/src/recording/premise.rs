@@ -4,7 +4,7 @@
 //! given place "/dev/shm/shakedown-aB3xYz"
 //! given check
 //! given ignore "*.lock"
-//! given temporary "sedQk29fA"
+//! given incidental "sedQk29fA"
 //! given create f1 "notes.txt" mode 644
 //! given write f1 at 0 "a\n"
 //! given ends "notes.txt" length 2
@@ -13,9 +13,11 @@
 
 use std::collections::{BTreeSet, HashSet};
 use std::fmt;
+use std::sync::Arc;
 
 use glob::Pattern;
 
+use super::references::far_links;
 use super::text::{self, Name};
 use super::{Files, MAX_BYTES, Op, Rule, Step, lookup};
 use crate::crash::{Image, Node, Relink};
@@ -30,10 +32,13 @@ pub(crate) struct Premise {
     /// None if a command judges the states.
     pub(crate) rule: Option<Rule>,
     pub(crate) ignored: Ignored,
-    /// The names that the program may have made up.
-    pub(crate) temporary: BTreeSet<String>,
+    /// The names that say nothing of a bug.
+    pub(crate) incidental: BTreeSet<String>,
     /// The scratch directory that it ran in.
     pub(crate) place: Option<String>,
+    /// These two are no lines of the header, but what [`Self::study`] finds.
+    pub(crate) long_writes: Vec<Arc<[u8]>>,
+    pub(crate) far_links: BTreeSet<Vec<u8>>,
 }
 
 /// The files that hold no data. A glob is matched against each path, and against its last name.
@@ -78,6 +83,44 @@ impl Ignored {
 }
 
 impl Premise {
+    /// An empty directory, judged by the rule.
+    pub(crate) fn empty() -> Self {
+        let (start, ignored, incidental, place, long_writes, far_links) = Default::default();
+        Self {
+            start,
+            rule: Some(Rule::default()),
+            ignored,
+            incidental,
+            place,
+            long_writes,
+            far_links,
+        }
+    }
+
+    /// Takes note of the steps that follow it.
+    pub(crate) fn study(&mut self, steps: &[Step]) {
+        self.long_writes = steps.iter().filter_map(Step::long_data).cloned().collect();
+        self.far_links = far_links(&self.start, steps);
+    }
+
+    /// Puts itself, and the data of each long write, back into a case.
+    pub(crate) fn complete(&self, case: &str) -> String {
+        let (header, steps) = case.split_once("\nsteps\n").unwrap_or((case, ""));
+        let (mut text, mut data) =
+            (format!("{header}{self}\nsteps\n"), self.long_writes.iter().cloned());
+        for line in steps.lines() {
+            match Step::parse(&mut Words::new(line)) {
+                Ok(step @ Step { op: Op::LongWrite { file, offset, .. }, .. }) => {
+                    let op = Op::Write { file, offset, data: data.next().unwrap_or_default() };
+                    text += &Step { op, ..step }.to_string();
+                }
+                _ => text += line,
+            }
+            text.push('\n');
+        }
+        text
+    }
+
     /// Leaves out the files that no step touches, for which a rule needs no proof.
     pub(crate) fn keep_only_touched(&mut self, steps: &[Step]) {
         let (mut files, mut touched) = (Files::new(self.start.clone()), HashSet::new());
@@ -100,14 +143,8 @@ impl Premise {
 
     /// Takes the premise out of a case. What is left has the same numbers for its lines.
     pub(super) fn split(text: &str) -> Result<(Self, String), CaseError> {
-        let mut reader = Reader {
-            files: Files::new(Image::default()),
-            rule: Some(Rule::default()),
-            rule_bytes: 0,
-            ignored: Ignored::default(),
-            temporary: BTreeSet::new(),
-            place: None,
-        };
+        let (files, premise) = (Files::new(Image::default()), Self::empty());
+        let mut reader = Reader { files, premise, rule_bytes: 0 };
         let (mut rest, mut in_header) = (String::new(), true);
         for (line, number) in text.lines().zip(1..) {
             let mut words = Words::new(line);
@@ -120,8 +157,7 @@ impl Premise {
             }
             rest.push('\n');
         }
-        let Reader { files, rule, ignored, temporary, place, .. } = reader;
-        Ok((Self { start: files.image, rule, ignored, temporary, place }, rest))
+        Ok((Self { start: reader.files.image, ..reader.premise }, rest))
     }
 
     /// The steps that make the starting state.
@@ -149,7 +185,7 @@ impl fmt::Display for Premise {
         let places = self.place.iter().map(|it| ("place", it.as_str()));
         let globs = self.ignored.0.iter().map(|it| ("ignore", it.as_str()));
         for (what, name) in
-            places.chain(globs).chain(self.temporary.iter().map(|it| ("temporary", it.as_str())))
+            places.chain(globs).chain(self.incidental.iter().map(|it| ("incidental", it.as_str())))
         {
             writeln!(f, "{KEYWORD} {what} {}", Name(name))?;
         }
@@ -163,24 +199,21 @@ impl fmt::Display for Premise {
 
 struct Reader {
     files: Files,
-    rule: Option<Rule>,
+    premise: Premise,
     rule_bytes: u64,
-    ignored: Ignored,
-    temporary: BTreeSet<String>,
-    place: Option<String>,
 }
 
 impl Reader {
     fn read(&mut self, words: &mut Words<'_>) -> Result<(), SyntaxError> {
         if words.accept("place") {
-            self.place = Some(text::name(words)?);
+            self.premise.place = Some(text::name(words)?);
         } else if words.accept("check") {
-            self.rule = None;
-        } else if words.accept("temporary") {
-            self.temporary.insert(text::name(words)?);
+            self.premise.rule = None;
+        } else if words.accept("incidental") {
+            self.premise.incidental.insert(text::name(words)?);
         } else if words.accept("ignore") {
-            self.ignored.add(&text::name(words)?).map_err(SyntaxError::new)?;
-        } else if let Some(rule) = self.rule.as_mut().filter(|_| words.accept("ends")) {
+            self.premise.ignored.add(&text::name(words)?).map_err(SyntaxError::new)?;
+        } else if let Some(rule) = self.premise.rule.as_mut().filter(|_| words.accept("ends")) {
             // A file may end with all that it had, and all that was written.
             self.rule_bytes += rule.parse(words)?;
             if self.rule_bytes > 2 * MAX_BYTES {
@@ -189,7 +222,7 @@ impl Reader {
         } else if ["create", "link", "write", "resize"].iter().any(|it| words.clone().accept(it)) {
             self.files.apply(&Op::parse(words)?).map_err(SyntaxError::new)?;
         } else {
-            let all = "place, check, temporary, ignore, ends, create, link, write or resize";
+            let all = "place, check, incidental, ignore, ends, create, link, write or resize";
             return Err(words.unexpected(all));
         }
         Ok(())

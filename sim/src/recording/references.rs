@@ -1,5 +1,6 @@
 //! Whether a recording depends on where it is, or leads elsewhere.
 
+use std::collections::BTreeSet;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
@@ -16,10 +17,11 @@ fn link_targets<'a>(start: &'a Image, steps: &'a [Step]) -> impl Iterator<Item =
         .filter_map(|it| if let Attributes::Link(target) = it { Some(&**target) } else { None })
 }
 
-/// Whether any symbolic link could lead out of the directory, wherever in it that link is moved.
-pub(crate) fn has_far_links(start: &Image, steps: &[Step]) -> bool {
-    link_targets(start, steps)
-        .any(|it| it.starts_with(b"/") || it.split(|&byte| byte == b'/').any(|it| it == b".."))
+/// The targets of the symbolic links that could lead out of the directory, if they were moved about in it.
+pub(super) fn far_links(start: &Image, steps: &[Step]) -> BTreeSet<Vec<u8>> {
+    let is_far =
+        |it: &&[u8]| it.starts_with(b"/") || it.split(|&byte| byte == b'/').any(|it| it == b"..");
+    link_targets(start, steps).filter(is_far).map(<[u8]>::to_vec).collect()
 }
 
 /// Whether the last name of `place` is spelled out anywhere.

@@ -6,6 +6,8 @@ use std::sync::Arc;
 use crate::crash::{Attributes, Inode, Node, Reach};
 use crate::disk::Site;
 
+const MAX_SHORT_BYTES: usize = 40;
+
 #[derive(Clone)]
 pub(crate) struct Step {
     pub(crate) op: Op,
@@ -37,6 +39,12 @@ pub(crate) enum Op {
         offset: u64,
         data: Arc<[u8]>,
     },
+    /// One whose data the premise holds.
+    LongWrite {
+        file: Inode,
+        offset: u64,
+        len: usize,
+    },
     Resize {
         file: Inode,
         len: u64,
@@ -53,6 +61,7 @@ pub(crate) enum Op {
     SyncRange {
         file: Inode,
         range: Range<u64>,
+        reach: Reach,
     },
     SyncAll,
     /// To standard output.
@@ -77,9 +86,36 @@ pub(crate) enum Attempt {
     Remove(String),
 }
 
+impl Step {
+    /// The data that a short form of it leaves out.
+    pub(super) fn long_data(&self) -> Option<&Arc<[u8]>> {
+        match &self.op {
+            Op::Write { data, .. } if data.len() > MAX_SHORT_BYTES => Some(data),
+            _ => None,
+        }
+    }
+
+    pub(super) fn shortened(self) -> Self {
+        match (&self.op, self.long_data()) {
+            (&Op::Write { file, offset, .. }, Some(data)) => {
+                Self { op: Op::LongWrite { file, offset, len: data.len() }, ..self }
+            }
+            _ => self,
+        }
+    }
+}
+
 impl Op {
     pub(crate) fn is_sync(&self) -> bool {
         matches!(self, Self::Sync(..) | Self::SyncRange { .. } | Self::SyncAll)
+    }
+
+    /// Whether it creates anything, or changes any name. Only those steps decide what a path leads to.
+    pub(crate) fn changes_names(&self) -> bool {
+        matches!(
+            self,
+            Self::Create { .. } | Self::Link { .. } | Self::Rename { .. } | Self::Remove(_)
+        )
     }
 
     /// The bytes that it carries.
@@ -117,6 +153,7 @@ impl Op {
             | Self::Fail { attempt: Attempt::Sync(node), .. } => Some(node.inode()),
             Self::Link { file, .. }
             | Self::Write { file, .. }
+            | Self::LongWrite { file, .. }
             | Self::Resize { file, .. }
             | Self::Allocate { file, .. }
             | Self::SyncRange { file, .. }

@@ -12,12 +12,13 @@
 //! write f1 at 0 "één\n" and @ "sed+0x91a2"
 //! write f1 at 6 0x00ff01
 //! write f1 at 9 fill(4096,0)
+//! write f1 at 0 (512 bytes)
 //! resize f1 to 10
 //! allocate f1 0..4096
 //! chmod f1 600
 //! sync d0
 //! sync f1 data
-//! sync f1 bytes 0..4096
+//! sync f1 data bytes 0..4096
 //! sync all
 //! print "saved\n"
 //! fail read f1
@@ -34,6 +35,7 @@ use std::fmt::{self, Display, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::sync::Arc;
 
+use super::files::MAX_PATH_BYTES;
 use super::{Attempt, Op, Step};
 use crate::crash::{Attributes, Inode, Node, Reach};
 use crate::directory::{from_os, to_os};
@@ -42,7 +44,6 @@ use crate::{Blob, SyntaxError, Words};
 
 /// As on Linux.
 const MAX_NAME_BYTES: usize = 255;
-const MAX_PATH_BYTES: usize = 4095;
 const ZEROS_IN_FULL: usize = 16;
 /// The most that a `fill` holds.
 const MAX_FILL_BYTES: usize = 16 << 20;
@@ -128,12 +129,17 @@ impl Display for Op {
             Self::Write { file, offset, data } => {
                 write!(f, "write f{} at {offset} {}", file.0, Data(data))
             }
+            Self::LongWrite { file, offset, len } => {
+                write!(f, "write f{} at {offset} ({len} bytes)", file.0)
+            }
             Self::Resize { file, len } => write!(f, "resize f{} to {len}", file.0),
             Self::Allocate { file, range } => write!(f, "allocate f{} {range:?}", file.0),
             Self::Chmod { node, mode } => write!(f, "chmod {} {mode:03o}", Number(*node)),
             Self::Sync(node, Reach::All) => write!(f, "sync {}", Number(*node)),
             Self::Sync(node, Reach::Data) => write!(f, "sync {} data", Number(*node)),
-            Self::SyncRange { file, range } => write!(f, "sync f{} bytes {range:?}", file.0),
+            Self::SyncRange { file, range, reach } => {
+                write!(f, "{} bytes {range:?}", Self::Sync(Node::File(*file), *reach))
+            }
             Self::SyncAll => f.write_str("sync all"),
             Self::Print(output) => write!(f, "print {}", Data(output)),
             Self::Exit(status) => write!(f, "exit {status}"),
@@ -231,9 +237,7 @@ pub(super) fn offset_after(words: &mut Words<'_>, keyword: &str) -> Result<u64, 
 type Parser<T> = fn(&mut Words<'_>) -> Result<T, SyntaxError>;
 
 const OPS: [(&str, Parser<Op>); 13] = [
-    ("write", |it| {
-        Ok(Op::Write { file: file(it)?, offset: offset_after(it, "at")?, data: data(it)?.into() })
-    }),
+    ("write", write),
     ("sync", sync),
     ("print", |it| Ok(Op::Print(data(it)?.into()))),
     ("create", create),
@@ -272,9 +276,25 @@ fn sync(words: &mut Words<'_>) -> Result<Op, SyntaxError> {
     if words.accept("all") {
         return Ok(Op::SyncAll);
     }
-    Ok(match node(words)? {
-        Node::File(file) if words.accept("bytes") => Op::SyncRange { file, range: words.range()? },
-        node => Op::Sync(node, if words.accept("data") { Reach::Data } else { Reach::All }),
+    let (node, reach) = (node(words)?, if words.accept("data") { Reach::Data } else { Reach::All });
+    Ok(match node {
+        Node::File(file) if words.accept("bytes") => {
+            Op::SyncRange { file, range: words.range()?, reach }
+        }
+        _ => Op::Sync(node, reach),
+    })
+}
+
+fn write(words: &mut Words<'_>) -> Result<Op, SyntaxError> {
+    let (file, offset) = (file(words)?, offset_after(words, "at")?);
+    if !words.accept("(") {
+        return Ok(Op::Write { file, offset, data: data(words)?.into() });
+    }
+    let len = words.number("a length", 0..=usize::MAX)?;
+    words.expect("bytes").and_then(|()| words.expect(")")).map(|()| Op::LongWrite {
+        file,
+        offset,
+        len,
     })
 }
 

@@ -3,14 +3,15 @@
 //! The model is only how much has been printed, and printing is what commits it. After a crash, or once
 //! the program has exited, the files are judged against that.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
+use std::mem;
 use std::sync::Arc;
 
 use arbitrary::Unstructured;
 
 use super::{Files, Op, Premise, Step};
 use crate::case::{Action, Case, Entry, RECORDED, require_steps, step_lines};
-use crate::crash::Image;
+use crate::crash::{Event, Image};
 use crate::fault::Fault;
 use crate::workload::Recorded;
 use crate::{
@@ -31,25 +32,31 @@ pub(crate) fn case_text(
     faults: Faults,
     file_system: FileSystem,
 ) -> String {
-    let mut entries: Vec<Entry<_>> = steps.map(|step| Action::Step(step).into()).collect();
+    let mut entries: Vec<Entry<_>> =
+        steps.map(|step| Action::Step(step.shortened()).into()).collect();
     entries.last_mut().into_iter().zip(crash).for_each(|(last, crash)| last.faults.push(crash));
     Case { file_system, entries, ..Case::empty(&Repetition::profile(), faults) }.to_string()
 }
 
 /// Reads a case file into its premise and the rest, all of whose steps can be taken.
 pub(crate) fn load(text: &str) -> Result<(Premise, String), CaseError> {
-    let (premise, text) = Premise::split(text)?;
-    let case = Case::parse::<Repetition>(&text, &Repetition::profile())?;
+    let (mut premise, text) = Premise::split(text)?;
+    let mut case = Case::parse::<Repetition>(&text, &Repetition::profile())?;
     require_steps(&text)?;
-    let mut files = Files::new(premise.start.clone());
-    for ((index, entry), line) in case.entries.iter().enumerate().zip(step_lines(&text)) {
+    let (mut files, mut steps, count) =
+        (Files::new(premise.start.clone()), Vec::new(), case.entries.len());
+    for (entry, line) in case.entries.iter_mut().zip(step_lines(&text)) {
         let refusal = |cause: &str| CaseError::new(Some(line), cause);
-        let step =
-            entry.action.step().ok_or_else(|| refusal("a recording has no open or repeat"))?;
+        let Action::Step(step) = &mut entry.action else {
+            return Err(refusal("a recording has no open or repeat"));
+        };
         files.apply(&step.op).map_err(|error| refusal(&error.to_string()))?;
-        match &entry.faults[..] {
-            [] => {}
-            [Fault::Crash { before: None, .. }] if index + 1 == case.entries.len() => {}
+        steps.push(mem::replace(step, step.clone().shortened()));
+        match (&entry.faults[..], steps.len() == count) {
+            ([], true) if !matches!(step.op, Op::Exit(_)) => {
+                return Err(refusal("a recording ends with a crash or an exit; is it cut short?"));
+            }
+            ([], _) | ([Fault::Crash { before: None, .. }], true) => {}
             _ => {
                 return Err(refusal(
                     "a recording's only fault is one crash at the end of its last step",
@@ -57,11 +64,13 @@ pub(crate) fn load(text: &str) -> Result<(Premise, String), CaseError> {
             }
         }
     }
+    premise.study(&steps);
     Ok((premise, Case { explore: None, errors: None, ..case }.to_string()))
 }
 
 struct Repetition {
     output: RefCell<Vec<u8>>,
+    long_writes: Cell<usize>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -90,7 +99,7 @@ impl Workload for Repetition {
     }
 
     fn new(_: &Options) -> Self {
-        Self { output: RefCell::default() }
+        Self { output: RefCell::default(), long_writes: Cell::new(0) }
     }
 
     /// Its cases come from the recorder.
@@ -129,6 +138,12 @@ impl Workload for Repetition {
             Op::Exit(_) => printed.has_exited = true,
             Op::Fail { attempt, is_full } => {
                 return Ok(disk.repeat_failure(site, *is_full, |image| attempt.call(image))?);
+            }
+            &Op::LongWrite { file, offset, .. } => {
+                let nth = self.long_writes.replace(self.long_writes.get() + 1);
+                let data =
+                    program.recorded.long_write(nth).expect("the premise has studied the steps");
+                return Ok(disk.repeat(site, |_| Ok(vec![Event::Write { file, offset, data }]))?);
             }
             op => return Ok(disk.repeat(site, |image| op.events(image))?),
         }

@@ -41,11 +41,11 @@ pub(super) struct Process<'a, W: Workload> {
 
 impl<'a, W: Workload> Process<'a, W> {
     pub(super) fn new(plan: &'a Plan<'a, W>) -> Self {
-        let start = plan.profile.recorded.as_ref().map(|recorded| recorded.start().clone());
+        let start = plan.profile.recorded.as_ref().map(|recorded| recorded.start());
         Self {
             plan,
             context: Context::new(plan.workload.empty_model(), plan.profile.full_undoes_commit),
-            disk: Disk::for_case(plan.case, start.unwrap_or_default(), plan.real.is_some()),
+            disk: Disk::for_case(plan.case, start, plan.real.is_some()),
             incidents: Incidents::new(&plan.probes),
             life: Life::Down(Stop::Clean),
             opens: 0,

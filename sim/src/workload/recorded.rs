@@ -14,12 +14,15 @@ pub(crate) trait Recorded: Debug + Send + Sync + RefUnwindSafe {
     /// What is durable before the first step.
     fn start(&self) -> &Image;
 
-    /// Whether the program may have made this name up.
-    fn is_temporary(&self, name: &str) -> bool;
+    /// Whether a name says nothing of a bug, being made up or one of many.
+    fn is_incidental(&self, name: &str) -> bool;
 
-    /// The lines that a case needs in its header to be saved. They can be very long, so the cases
-    /// that a shrinker passes about do without them.
-    fn header(&self) -> String;
+    /// The data of the nth long write. A recording can be very large, so the cases that a shrinker
+    /// passes about do without that, and without the starting state.
+    fn long_write(&self, nth: usize) -> Option<&[u8]>;
+
+    /// One of those cases with all that put back, to be saved.
+    fn complete(&self, case: &str) -> String;
 
     /// What must be given again to replay a case.
     fn flags(&self) -> Vec<String>;

@@ -61,14 +61,57 @@ fn known_finding_is_met_again_under_another_temporary_name() {
 }
 
 #[test]
-fn one_bug_in_many_files_is_not_reported_for_each() {
-    let names = "for a in g h i j k l; do for b in m n o p q r; do echo $1 >$a$b; done; done";
-    let summary = Desk::new().exec(
-        &["--faults", "kill", "--setup", &format!("set old; {names}")],
-        &format!("set new; {names}"),
-        1,
-    );
-    assert!(each(&summary, "cause").len() <= 12, "{:?}", each(&summary, "signature"));
+fn one_bug_in_many_files_is_one_finding_whichever_comes_first() {
+    let write =
+        |text: &str, names: &str| format!("for name in {names}; do echo {text} >$name; done");
+    for [names, others] in
+        [["a.txt b.txt", "b.txt a.txt"], ["g h i j k l m n o p", "p o n m l k j i h"]]
+    {
+        let (desk, setup) = (Desk::new(), write("older", names));
+        let summary = desk.exec(&["--setup", &setup, "--out", "known"], &write("new", names), 1);
+        assert_eq!(each(&summary, "cause"), ["interrupted"]);
+        desk.exec(&["--setup", &setup, "--known", "known"], &write("new", others), 0);
+    }
+}
+
+#[test]
+fn other_work_does_not_hide_an_unsynced_write() {
+    for work in [
+        "for n in $(seq 28); do echo >f$n; done",
+        "dd if=/dev/zero of=big bs=1M count=20 conv=fsync",
+    ] {
+        let summary = Desk::new().exec(&OLD, &format!("echo new >g; {work}; mv g f"), 1);
+        assert_has(each(&summary, "signature")[0], "unsynced-data: write to f");
+    }
+}
+
+#[test]
+fn backup_by_a_hard_link_is_sound() {
+    Desk::new().exec(&OLD, "echo new >g; sync g; ln f f.bak; mv g f; sync .", 0);
+}
+
+#[test]
+fn long_write_is_short_on_the_terminal_and_whole_in_the_case() {
+    let desk = Desk::new();
+    let said = desk.run(&[&["exec"], &OLD[..], &["sh", "-c", "seq 100 >g; mv g f"]].concat(), 1);
+    assert_has(&said.out, "write f2 at 0 (292 bytes)");
+    assert_has(&desk.read("shakedown-out/exec-1.case"), r#"write f2 at 0 "1\n2\n"#);
+    desk.run(&["replay", "shakedown-out"], 1);
+}
+
+#[test]
+fn full_disk_stays_full() {
+    let flags = [&OLD[..], &["--faults", "disk-full"]].concat();
+    Desk::new().exec(&flags, "exec 3>g; echo new >&3 || echo new >&3; mv g f", 1);
+}
+
+#[test]
+fn error_that_cannot_be_tried_is_not_covered_and_costs_no_finding() {
+    let (desk, flags) = (Desk::new(), ["--faults", "io-error,power-loss", "--hang-after", "1"]);
+    let hung = desk.exec(&flags, "echo >f || sleep 600", 0);
+    assert_eq!(hung["targets"][0]["recording"]["errors_tried"], 0);
+    assert_has(&desk.refusal(&flags, "echo >f || mkfifo p"), "when its write 1 fails");
+    desk.exec(&[&flags[..], &OLD].concat(), "echo new >g || mkfifo p; mv g f", 1);
 }
 
 #[test]

@@ -51,6 +51,19 @@ fn random_calls_record_exactly() {
 }
 
 #[test]
+fn program_may_exit_while_its_threads_write() {
+    let desk = Desk::new();
+    let source = r#"#include <fcntl.h>
+        #include <pthread.h>
+        #include <unistd.h>
+        void *work(void *name) { for (;;) close(creat(name, 0644)), unlink(name); }
+        int main(void) { pthread_t it; for (int n = 0; n < 3; n++) pthread_create(&it, 0, work, "abc" + n); usleep(5000); }"#;
+    desk.write("busy.c", source);
+    let program = desk.compile(&desk.path("busy.c"), &["-pthread"]);
+    (0..40).for_each(|_| _ = desk.run(&["exec", "--faults", "none", &program], 0));
+}
+
+#[test]
 fn change_that_was_not_seen_is_refused_with_its_file() {
     let desk = Desk::new();
     let script = r#"pwd >"$DESK/new"; mv "$DESK/new" "$DESK/place"; until [ -e stray ]; do sleep 0.01; done"#;

@@ -106,7 +106,8 @@ fn from_folder_is_out_of_reach() {
     symlink("from", desk.path("alias")).unwrap();
     let script = r#"printf new >absolute && grep -q new f || exit 1
         cd "$DESK"; echo >from/f; echo >alias/g; rm from/f; mv from/f g; mv from gone; chmod 0 from/f
-        mkdir from/d; ln from/f linked; truncate -s 0 alias/f; true"#;
+        mkdir from/d; ln from/f linked; truncate -s 0 alias/f
+        python3 -c 'import socket; socket.socket(socket.AF_UNIX).bind("from/socket")'; true"#;
     let said = desk.run(&["exec", "--from", "from", "--faults", "none", "sh", "-c", script], 0);
     assert_has(&said.errors, "from/f\" is in the --from folder itself");
     assert_eq!(desk.read("from/f"), "old");
@@ -165,6 +166,36 @@ fn no_path_or_link_in_a_case_leads_outside() {
     );
     desk.run(&["replay", "a.case", "--check", r#"[ ! -e "$DESK/shakedown-x" ]"#], 0);
     assert_eq!(desk.read("precious"), "mine");
+}
+
+#[test]
+fn known_case_is_not_trusted_for_the_links_of_the_program() {
+    let desk = Desk::new();
+    desk.write("precious", "mine");
+    let link = format!("given create f1 \"log\" to {:?}", desk.path("precious"));
+    desk.write(
+        "known/a.case",
+        format!("shakedown-case 1\ntarget exec\n{link}\ngiven check\nsteps\nexit 0\n"),
+    );
+    desk.exec(&["--known", "known", "--check", "echo >log"], "ln -s /bin/sh shell", 0);
+    assert_eq!(desk.read("precious"), "mine");
+}
+
+#[test]
+fn case_that_is_cut_short_or_too_deep_is_refused() {
+    let (desk, long) = (Desk::new(), "n".repeat(255));
+    let deepen = |n| {
+        format!(
+            "create d{n} \"t\" mode 755\nrename \"{long}\" \"t/{long}\"\nrename \"t\" \"{long}\"\n"
+        )
+    };
+    let first = format!("create d1 \"{long}\" mode 755\n");
+    for (steps, cause) in
+        [(String::new(), "is it cut short?"), ((2..5000).map(deepen).collect(), "bytes in a path")]
+    {
+        desk.write("a.case", format!("shakedown-case 1\ntarget exec\nsteps\n{first}{steps}"));
+        assert_has(&desk.run(&["replay", "a.case"], 2).errors, cause);
+    }
 }
 
 #[test]

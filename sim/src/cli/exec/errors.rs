@@ -2,11 +2,10 @@
 
 use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
-use std::time::Instant;
 
 use super::hunt::Hunt;
 use super::program::Program;
-use crate::cli::{Refusal, warn};
+use crate::cli::{Refusal, interrupt};
 use crate::exec::{Bounds, Judge, Workshop};
 use crate::fault::Class;
 use crate::recorder::{Chance, Ending, Recording, StackId, Strike};
@@ -14,58 +13,101 @@ use crate::recording::Op;
 use crate::{FaultKind, Faults};
 
 /// Errors of one sort are met by the same code.
-pub(super) type Sort = (StackId, bool);
+type Sort = (StackId, bool);
 
 /// Every error that the calls of a run could meet: the first of each sort, then the second, and so on.
-pub(super) fn strikes(recording: &Recording, faults: Faults) -> VecDeque<(Strike, Sort)> {
-    let (mut strikes, mut counts) = (Vec::new(), HashMap::<Sort, usize>::new());
-    for &Chance { call, needs_room, stack } in &recording.chances {
-        let fails = faults.contains(if call.class == Class::Sync {
-            FaultKind::SyncError
-        } else {
-            FaultKind::IoError
-        });
-        let finds_full = needs_room && faults.contains(FaultKind::DiskFull);
-        for is_full in [fails.then_some(false), finds_full.then_some(true)].into_iter().flatten() {
-            let count = counts.entry((stack, is_full)).or_default();
-            *count += 1;
-            strikes.push((*count, (Strike { call, is_full }, (stack, is_full))));
-        }
-    }
-    strikes.sort_by_key(|(count, _)| *count);
-    strikes.into_iter().map(|(_, strike)| strike).collect()
+pub(super) struct Errors(VecDeque<(Strike, Sort)>);
+
+/// What each run with an error needs.
+pub(super) struct Runs<'a, 'b> {
+    pub(super) hunt: &'a mut Hunt,
+    pub(super) program: &'a mut Program<'b>,
+    pub(super) workshop: &'a Workshop,
+    pub(super) judge: &'a Judge,
+    /// Its file systems, if it has any, are those on which the run with no error was clean.
+    pub(super) bounds: Bounds,
 }
 
-/// Judges the state that the run ends in. Its crash states are searched only within `sound`, where the
-/// run with no error has none that is wrong. Returns whether anything was.
-pub(super) fn try_one(
-    hunt: &mut Hunt,
-    program: &mut Program<'_>,
-    workshop: &Workshop,
-    first: &Judge,
-    strike: Strike,
-    sound: Option<Bounds>,
-    deadline: Instant,
-) -> Result<bool, Refusal> {
-    let recording = program.record_with(strike, workshop)?;
-    let from = recording.steps.iter().position(|step| matches!(step.op, Op::Fail { .. }));
-    let from = match (recording.ending, from) {
-        (Ending::Exited { .. }, Some(from)) => from,
-        (Ending::TimeUp, _) => {
-            warn(format!("the program hangs when its {} fails", strike.call));
-            return Ok(false);
+enum Verdict {
+    Sound,
+    Wrong,
+    Hung,
+    Missed,
+}
+
+impl Errors {
+    pub(super) fn of(recording: &Recording, faults: Faults) -> Self {
+        let (mut strikes, mut counts) = (Vec::new(), HashMap::<Sort, usize>::new());
+        for &Chance { call, needs_room, stack } in &recording.chances {
+            let kind =
+                if call.class == Class::Sync { FaultKind::SyncError } else { FaultKind::IoError };
+            let finds_full = needs_room && faults.contains(FaultKind::DiskFull);
+            for is_full in [faults.contains(kind).then_some(false), finds_full.then_some(true)]
+                .into_iter()
+                .flatten()
+            {
+                let count = counts.entry((stack, is_full)).or_default();
+                *count += 1;
+                strikes.push((*count, (Strike { call, is_full }, (stack, is_full))));
+            }
         }
-        (Ending::Exited { .. }, None) => {
-            hunt.miss();
-            return Ok(false);
+        strikes.sort_by_key(|(count, _)| *count);
+        Self(strikes.into_iter().map(|(_, strike)| strike).collect())
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    /// Returns how many were tried, or are of a sort that went wrong.
+    pub(super) fn try_each(mut self, mut runs: Runs<'_, '_>) -> Result<usize, Refusal> {
+        let (mut covered, mut has_missed) = (0, false);
+        while let Some((strike, sort)) = self.0.pop_front_if(|_| !runs.bounds.is_over()) {
+            let when = format!(
+                "when its {} {}",
+                strike.call,
+                if strike.is_full { "finds the disk full" } else { "fails" }
+            );
+            let mut drop_alike = || {
+                let before = self.0.len();
+                self.0.retain(|(_, other)| *other != sort);
+                before - self.0.len()
+            };
+            match runs.try_one(strike).map_err(|refusal| Refusal::about(&when, refusal)) {
+                Ok(Verdict::Sound) => covered += 1,
+                Ok(Verdict::Wrong) => covered += 1 + drop_alike(),
+                Ok(Verdict::Hung) => {
+                    runs.hunt
+                        .warn(format!("the program hangs {when}, so no such error is covered"));
+                    drop_alike();
+                }
+                Ok(Verdict::Missed) => has_missed = !interrupt::requested(),
+                Err(refusal) if runs.hunt.has_new_finding() => runs.hunt.warn(refusal),
+                Err(refusal) => return Err(refusal),
+            }
         }
-        (Ending::Interrupted, _) => return Ok(false),
-    };
-    let judge = Arc::new(first.for_another_run(recording.temporary.clone()));
-    hunt.search_after_error(
-        &judge,
-        &recording,
-        sound.map(|it| Bounds { from, is_brief: true, ..it }),
-        deadline,
-    )
+        if has_missed {
+            runs.hunt.warn(
+                "a call that was to fail never came; input from a pipe reaches only the first run",
+            );
+        }
+        Ok(covered)
+    }
+}
+
+impl Runs<'_, '_> {
+    /// Judges the state that the run ends in, and those that a crash after the error could leave.
+    fn try_one(&mut self, strike: Strike) -> Result<Verdict, Refusal> {
+        let recording = self.program.record_with(strike, self.workshop)?;
+        let from = recording.steps.iter().position(|step| matches!(step.op, Op::Fail { .. }));
+        let from = match (recording.ending, from) {
+            (Ending::Exited { .. }, Some(from)) => from,
+            (Ending::TimeUp, _) => return Ok(Verdict::Hung),
+            _ => return Ok(Verdict::Missed),
+        };
+        let bounds = Bounds { from, is_brief: true, ..self.bounds.clone() };
+        let judge = Arc::new(self.judge.for_another_run(&recording));
+        let is_wrong = self.hunt.search_after_error(&judge, &recording, bounds)?;
+        Ok(if is_wrong { Verdict::Wrong } else { Verdict::Sound })
+    }
 }

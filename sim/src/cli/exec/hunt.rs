@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
@@ -28,8 +28,7 @@ pub(super) struct Hunt {
     totals: Totals,
     bar: ProgressBar,
     findings: Vec<(Target, Failure)>,
-    /// The runs that never came to the call that was to fail.
-    misses: u64,
+    crash_states: u64,
 }
 
 impl Hunt {
@@ -41,8 +40,8 @@ impl Hunt {
         file_systems: &[FileSystem],
     ) -> Result<Self, Refusal> {
         let mut supervisor = Supervisor::new(args.common.hang_after);
-        let recordings =
-            Recordings::new(args.check.as_deref(), judge.trusts_links(), args.common.hang_after);
+        let recordings = Recordings::new(args.check.as_deref(), false, args.common.hang_after)
+            .trusting(judge.premise.far_links.clone());
         let known = examine::known(&mut supervisor, &[], Some(&recordings), args.known.as_deref())?;
         let target =
             recording::target(judge.clone()).with_faults(faults).with_file_systems(file_systems);
@@ -58,7 +57,7 @@ impl Hunt {
             totals,
             bar,
             findings: Vec::new(),
-            misses: 0,
+            crash_states: 0,
         })
     }
 
@@ -67,9 +66,8 @@ impl Hunt {
         judge: &Arc<Judge>,
         recording: &Recording,
         bounds: Bounds,
-        deadline: Instant,
     ) -> Result<Coverage, Refusal> {
-        self.search_until(judge, recording, bounds, deadline, false).map(|(coverage, _)| coverage)
+        self.search_until(judge, recording, bounds, false).map(|(coverage, _)| coverage)
     }
 
     /// Returns whether anything was wrong. Whatever is, the error is to blame.
@@ -77,15 +75,12 @@ impl Hunt {
         &mut self,
         judge: &Arc<Judge>,
         recording: &Recording,
-        bounds: Option<Bounds>,
-        deadline: Instant,
+        bounds: Bounds,
     ) -> Result<bool, Refusal> {
         let is_wrong =
             judge.vet(&recording.end, &recording.output(), interrupt::requested)?.is_some();
-        if let Some(bounds) = bounds.filter(|_| !is_wrong) {
-            return self
-                .search_until(judge, recording, bounds, deadline, true)
-                .map(|(_, found)| found);
+        if !is_wrong && bounds.has_crashes() {
+            return self.search_until(judge, recording, bounds, true).map(|(_, found)| found);
         }
         self.count(recording, 1, 0);
         if is_wrong {
@@ -96,16 +91,16 @@ impl Hunt {
         Ok(is_wrong)
     }
 
-    /// Those of `bounds` on which nothing has been found, if there are any.
-    pub(super) fn sound_on(&self, mut bounds: Bounds) -> Option<Bounds> {
-        bounds
-            .file_systems
-            .retain(|it| self.findings.iter().all(|(_, found)| !found.file_systems.contains(it)));
-        (!bounds.file_systems.is_empty()).then_some(bounds)
+    pub(super) fn is_clean_on(&self, file_system: FileSystem) -> bool {
+        self.findings.iter().all(|(_, found)| !found.file_systems.contains(&file_system))
     }
 
-    pub(super) fn miss(&mut self) {
-        self.misses += 1;
+    pub(super) fn has_new_finding(&self) -> bool {
+        self.findings.iter().any(|(target, failure)| self.known.find(target, failure).is_none())
+    }
+
+    pub(super) fn warn(&self, text: impl std::fmt::Display) {
+        self.bar.suspend(|| warn(text));
     }
 
     fn search_until(
@@ -113,13 +108,11 @@ impl Hunt {
         judge: &Arc<Judge>,
         recording: &Recording,
         bounds: Bounds,
-        deadline: Instant,
         stops_at_first: bool,
     ) -> Result<(Coverage, bool), Refusal> {
         let (target, bar) = (recording::target(judge.clone()), self.bar.clone());
         let trace = Trace::new(judge, recording, &target.profile);
-        let (mut search, mut has_found) =
-            (Search::new(judge, &trace, bounds, interrupt::requested), false);
+        let (mut search, mut has_found) = (Search::new(judge, &trace, bounds), false);
         while !(has_found && stops_at_first) {
             let found = self.findings.len();
             let show = |coverage: Coverage, states| {
@@ -129,12 +122,12 @@ impl Hunt {
                     bar.set_message(format!("{}, {found} found", count(states, "crash state")));
                 }
             };
-            let Some(suspect) = search.next(deadline, &show)? else { break };
+            let Some(suspect) = search.next(&show)? else { break };
             bar.set_message("examining a state that fails");
             if search.is_parallel() {
                 judge.doubt();
                 if self.supervisor.run_case(&target, &suspect.case)?.failure.is_none() {
-                    bar.suspend(|| warn("the check failed beside others and passed alone, so they now run one at a time"));
+                    self.warn("the check failed beside others and passed alone, so they now run one at a time");
                     search.go_on_alone();
                     continue;
                 }
@@ -150,6 +143,7 @@ impl Hunt {
     }
 
     fn count(&mut self, recording: &Recording, crash_states: u64, digest: u64) {
+        self.crash_states += crash_states;
         let operations = recording.steps.len() as u64;
         self.totals.add(
             self.totals.seeds,
@@ -190,10 +184,12 @@ impl Hunt {
         elapsed: Duration,
     ) -> Result<Summary, Refusal> {
         self.bar.finish_and_clear();
-        if self.misses > 0 {
-            warn(format!(
-                "the call that was to fail never came in {}; input from a pipe reaches only the first run",
-                count(self.misses, "run"),
+        if self.crash_states == 0
+            && account.coverage.crash_points + account.errors > 0
+            && !interrupt::requested()
+        {
+            return Err(Refusal(
+                "no state was checked, so nothing is known; raise --time".to_owned(),
             ));
         }
         let is_whole = account.coverage.tried == account.coverage.crash_points

@@ -6,27 +6,31 @@ mod program;
 mod recordings;
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Instant;
-use std::{env, fmt, io, thread};
+use std::time::{Duration, Instant};
+use std::{env, fmt, io};
 
 use indicatif::HumanCount;
 pub(super) use recordings::Recordings;
 use serde::Serialize;
 
+use self::errors::{Errors, Runs};
 use self::hunt::Hunt;
 use self::program::Program;
 use super::args::{DEFAULT_OUT, Exec, Keeper};
 use super::summary::{Summary, count};
 use super::{Refusal, campaign, cases, interrupt, junit, warn};
-use crate::exec::{Bounds, Check, Coverage, Judge, Workshop, keeper, unsynced_at_exit};
+use crate::exec::{
+    Bounds, Check, Coverage, Judge, Workshop, incidental_names, keeper, unsynced_at_exit,
+};
 use crate::recorder::Recording;
 use crate::recording::{self, Premise, Rule};
 use crate::{FaultKind, Faults, FileSystem};
 
 const MAX_LISTED: usize = 12;
+/// Any longer time is as good, and may not fit a clock.
+const FOREVER: Duration = Duration::from_secs(u32::MAX as u64);
 
 /// What `exec` has to say besides what `run` would.
 #[derive(Serialize)]
@@ -94,24 +98,19 @@ fn search(args: &Exec, faults: Faults, file_systems: Vec<FileSystem>) -> Result<
     let mut workshop = Workshop::new()?;
     let mut program = Program::prepare(args, faults, &workshop)?;
     let recording = program.record_first()?;
-    let (started, premise) =
-        (Instant::now(), premise(args, faults, &mut program, &recording, &workshop)?);
-    let unsynced = unsynced_at_exit(&program.start.image, &recording.steps);
-
+    let premise = premise(args, faults, &mut program, &recording, &workshop)?;
     if args.check.is_some() {
-        let jobs = args.jobs.map_or_else(
-            || thread::available_parallelism().map_or(1, NonZeroUsize::get),
-            usize::from,
-        );
         let must_be_in_place =
             recording::mentions(&premise.start, &recording.steps, workshop.path());
-        while workshop.benches() < jobs && workshop.add_bench(must_be_in_place)? {}
+        while workshop.benches() < campaign::jobs(args.jobs)
+            && workshop.add_bench(must_be_in_place)?
+        {}
     }
-    let (workshop, trusts_links) =
-        (Arc::new(workshop), recording::has_far_links(&premise.start, &recording.steps));
+    let (workshop, trusts_links) = (Arc::new(workshop), !premise.far_links.is_empty());
+    let limit = args.common.hang_after;
     let check = args.check.clone().map(|command| Check {
         command,
-        limit: args.common.hang_after,
+        limit,
         workshop: workshop.clone(),
         trusts_links,
     });
@@ -119,48 +118,29 @@ fn search(args: &Exec, faults: Faults, file_systems: Vec<FileSystem>) -> Result<
     vet(&judge, &recording)?;
 
     let mut hunt = Hunt::new(args, destination(args, &program), &judge, faults, &file_systems)?;
-    let bounds = Bounds { faults, file_systems, from: 0, is_brief: false };
-    let mut errors = errors::strikes(&recording, faults);
-    let deadline = |share: u32| started + args.time.min(program::FOREVER) / share;
-    let coverage = hunt.search(
-        &judge,
-        &recording,
-        bounds.clone(),
-        deadline(1 + u32::from(!errors.is_empty())),
-    )?;
-    let mut account = Account {
-        coverage,
-        errors: errors.len(),
-        errors_tried: 0,
-        unsynced: unsynced
-            .into_iter()
-            .filter(|(path, _)| !judge.premise.ignored.covers(path))
-            .collect(),
-        outside: BTreeSet::new(),
-        shows_unsynced: args.check.is_none(),
-    };
-    let sound = (coverage.tried == coverage.crash_points).then(|| hunt.sound_on(bounds)).flatten();
-    while Instant::now() < deadline(1)
-        && !interrupt::requested()
-        && let Some((strike, sort)) = errors.pop_front()
-    {
-        account.errors_tried += 1;
-        if errors::try_one(
-            &mut hunt,
-            &mut program,
-            &workshop,
-            &judge,
-            strike,
-            sound.clone(),
-            deadline(1),
-        )? {
-            let before = errors.len();
-            errors.retain(|(_, other)| *other != sort);
-            account.errors_tried += before - errors.len();
-        }
-    }
-    account.outside = program.outside();
-    hunt.conclude(account, started.elapsed())
+    let (errors, started, time) =
+        (Errors::of(&recording, faults), Instant::now(), args.time.min(FOREVER));
+    let (count, is_interrupted) = (errors.len(), interrupt::requested);
+    let deadline = started + if count > 0 { time / 2 } else { time };
+    let mut bounds =
+        Bounds { faults, file_systems, from: 0, is_brief: false, deadline, is_interrupted };
+    let coverage = hunt.search(&judge, &recording, bounds.clone())?;
+
+    // Where a crash alone can do harm, an error could be blamed for it.
+    bounds.deadline = started + time;
+    bounds.file_systems.retain(|&it| coverage.every_pattern && hunt.is_clean_on(it));
+    let runs =
+        Runs { hunt: &mut hunt, program: &mut program, workshop: &workshop, judge: &judge, bounds };
+    let errors_tried = errors.try_each(runs)?;
+
+    let (elapsed, mut unsynced) =
+        (started.elapsed(), unsynced_at_exit(&program.start.image, &recording.steps));
+    unsynced.retain(|path, _| !program.ignored.covers(path));
+    let (outside, shows_unsynced) = (program.outside(), args.check.is_none());
+    hunt.conclude(
+        Account { coverage, errors: count, errors_tried, unsynced, outside, shows_unsynced },
+        elapsed,
+    )
 }
 
 fn premise(
@@ -181,9 +161,10 @@ fn premise(
             warn(format!("{path:?} ends otherwise in each run, so only a --check can judge it"));
         }
     }
-    let (temporary, place) =
-        (recording.temporary.clone(), args.check.as_ref().map(|_| workshop.place()));
-    let mut premise = Premise { start, rule, ignored, temporary, place };
+    let (incidental, place) =
+        (incidental_names(&start, recording), args.check.as_ref().map(|_| workshop.place()));
+    let mut premise = Premise { start, rule, ignored, incidental, place, ..Premise::empty() };
+    premise.study(&recording.steps);
     if premise.rule.is_some() && !runs_again {
         premise.keep_only_touched(&recording.steps);
     }

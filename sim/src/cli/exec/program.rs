@@ -6,7 +6,7 @@ use std::fs::{self, File};
 use std::io::{self, IsTerminal, Seek, SeekFrom};
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::time::Instant;
 
 use crate::cli::args::Exec;
 use crate::cli::{Refusal, interrupt, warn};
@@ -17,8 +17,8 @@ use crate::recorder::{Asides, Ending, Patience, Recording, Strike, Watch, record
 use crate::recording::{Ignored, MAX_BYTES, Op};
 use crate::{FaultKind, Faults};
 
-/// Any longer time is as good, and may not fit a clock.
-pub(super) const FOREVER: Duration = Duration::from_secs(u32::MAX as u64);
+/// A run with an error has hung if it takes so many times as long as the first, and `--hang-after`.
+const SLOWDOWN: u32 = 5;
 const MAX_WARNINGS: usize = 12;
 
 pub(super) struct Program<'a> {
@@ -32,6 +32,7 @@ pub(super) struct Program<'a> {
     /// With the offset that each run starts from, if it has offsets.
     input: (File, Option<u64>),
     reads: bool,
+    patience: Patience,
     outside: BTreeSet<PathBuf>,
 }
 
@@ -92,13 +93,14 @@ impl<'a> Program<'a> {
             start,
             input: (input, offset),
             reads,
+            patience: patience(args),
             outside: BTreeSet::new(),
         })
     }
 
     /// The run with no error, which has to succeed.
     pub(super) fn record_first(&mut self) -> Result<Recording, Refusal> {
-        let recorded = self.record(None, None);
+        let (started, recorded) = (Instant::now(), self.record(None, None));
         let asides = recorded.as_ref().map(|recording| &recording.asides).ok();
         asides.inspect(|asides| warn_of(asides));
         let recording = recorded.and_then(|it| self.require_success(it)).inspect_err(|_| {
@@ -112,6 +114,7 @@ impl<'a> Program<'a> {
         if recording.steps.iter().all(|step| matches!(step.op, Op::Print(_) | Op::Exit(_))) {
             warn("the program changed nothing in its working directory, so nothing was tested");
         }
+        self.patience.limit = (SLOWDOWN * started.elapsed()).max(self.args.common.hang_after);
         Ok(recording)
     }
 
@@ -155,13 +158,12 @@ impl<'a> Program<'a> {
             strike,
         };
         let (input, start) = (self.input.0.as_fd(), start.unwrap_or(&self.start));
-        let recorded =
-            record(&self.words, input, start, watch, patience(self.args), &mut self.outside);
+        let recorded = record(&self.words, input, start, watch, self.patience, &mut self.outside);
         recorded.map_err(|error| self.refusal(error))
     }
 
     fn require_success(&self, recording: Recording) -> Result<Recording, Refusal> {
-        let limit = humantime::format_duration(patience(self.args).limit);
+        let limit = humantime::format_duration(self.patience.limit);
         let how = match recording.ending {
             Ending::Exited { status, .. } if status.success() => return Ok(recording),
             Ending::Exited { status, .. }

@@ -1,17 +1,20 @@
 //! Makes a target for each case file that is a recording.
 
 use std::cell::RefCell;
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::Target;
 use crate::cli::interrupt;
 use crate::exec::{Check, Judge, Workshop};
-use crate::{Target, recording};
+use crate::recording::{self, Premise};
 
 pub(in crate::cli) struct Recordings {
     check: Option<String>,
     trusts_links: bool,
+    /// The targets of links that are trusted in any case.
+    trusted: BTreeSet<Vec<u8>>,
     limit: Duration,
     /// By the place that a case asks for.
     workshops: RefCell<HashMap<Option<String>, Arc<Workshop>>>,
@@ -19,13 +22,24 @@ pub(in crate::cli) struct Recordings {
 
 impl Recordings {
     pub(in crate::cli) fn new(check: Option<&str>, trusts_links: bool, limit: Duration) -> Self {
-        Self { check: check.map(str::to_owned), trusts_links, limit, workshops: RefCell::default() }
+        Self {
+            check: check.map(str::to_owned),
+            trusts_links,
+            trusted: BTreeSet::new(),
+            limit,
+            workshops: RefCell::default(),
+        }
+    }
+
+    /// For cases that are replayed beside a program, whose own links the check is shown anyway.
+    pub(super) fn trusting(self, trusted: BTreeSet<Vec<u8>>) -> Self {
+        Self { trusted, ..self }
     }
 
     /// With the case as that target reads it.
     pub(in crate::cli) fn load(&self, text: &str) -> Result<(Target, String), String> {
         let (premise, text) = recording::load(text).map_err(|error| error.to_string())?;
-        let check = premise.rule.is_none().then(|| self.check(&premise.place)).transpose()?;
+        let check = premise.rule.is_none().then(|| self.check(&premise)).transpose()?;
         let judge = Judge::new(premise, check);
         match judge
             .vet(&judge.premise.start, &[], interrupt::requested)
@@ -36,7 +50,7 @@ impl Recordings {
         }
     }
 
-    fn check(&self, place: &Option<String>) -> Result<Check, String> {
+    fn check(&self, Premise { place, far_links, .. }: &Premise) -> Result<Check, String> {
         let missing =
             "this case was found by a check, and a case file runs no command; give --check again";
         let (command, mut workshops) =
@@ -50,7 +64,8 @@ impl Recordings {
             command,
             limit: self.limit,
             workshop: workshops[place].clone(),
-            trusts_links: self.trusts_links,
+            trusts_links: !far_links.is_empty()
+                && (self.trusts_links || far_links.is_subset(&self.trusted)),
         })
     }
 }

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 
 use crate::crash::{
-    Attributes, Entry, Event, Image, Inode, Lost, Medium, Node, Part, Properties, Relink, Sampler,
-    Tree,
+    Attributes, Entry, Event, Image, Inode, Lost, Medium, Node, Part, Properties, Reach, Relink,
+    Sampler, Tree,
 };
 use crate::dice::Dice;
 use crate::{Disk, Faults, fs};
@@ -144,7 +144,11 @@ fn as_recorded(image: &Image, call: &str) -> Option<Vec<Event<'static>>> {
         ["chmod+x", name] => vec![Event::SetMode { inode: node(name)?.inode(), mode: 0o755 }],
         ["sync-block", name, at] => {
             let at = at.parse().ok()?;
-            vec![Event::SyncRange { file: node(name)?.inode(), range: at..at + 1 }]
+            vec![Event::SyncRange {
+                file: node(name)?.inode(),
+                range: at..at + 1,
+                reach: Reach::Data,
+            }]
         }
         _ => return None,
     })

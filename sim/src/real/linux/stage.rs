@@ -136,14 +136,16 @@ impl Stage {
             Event::Sync(inode, Reach::All) | Event::SyncDirectory(inode) => {
                 self.open[&inode].sync_all()?
             }
-            Event::SyncRange { file, ref range } => {
+            Event::SyncRange { file, ref range, reach } => {
                 // Writing the same bytes again syncs those alone.
                 let file = &self.open[&file];
                 let len = range.end.min(file.metadata()?.len()).saturating_sub(range.start);
                 let mut bytes = vec![0; len as usize];
                 file.read_exact_at(&mut bytes, range.start)?;
+                let flags =
+                    if reach == Reach::All { ReadWriteFlags::SYNC } else { ReadWriteFlags::DSYNC };
                 let bytes = [IoSlice::new(&bytes)];
-                rustix::io::pwritev2(file, &bytes, range.start, ReadWriteFlags::DSYNC)?;
+                rustix::io::pwritev2(file, &bytes, range.start, flags)?;
             }
             Event::Describe(inode, ref it) => _ = self.described.insert(inode, it.clone()),
             Event::SetMode { inode, mode } => {

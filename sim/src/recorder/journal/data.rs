@@ -76,8 +76,11 @@ impl Journal<'_> {
             Offset::Given(offset) => offset,
             Offset::Stored(address) => tracee.number_at(address)?.unwrap_or_default(),
         };
-        let syncs =
-            flags & libc::O_DSYNC != 0 || write.flags & (libc::RWF_DSYNC | libc::RWF_SYNC) != 0;
+        let sync = match (flags & libc::O_SYNC, write.flags & (libc::RWF_DSYNC | libc::RWF_SYNC)) {
+            (0, 0) => None,
+            (0 | libc::O_DSYNC, 0 | libc::RWF_DSYNC) => Some(Reach::Data),
+            _ => Some(Reach::All),
+        };
         let overwrites = offset.saturating_add(write.bytes) <= len
             && self.files.image.file(file).is_some_and(|content| content.is_filled(offset));
         let attempt = Some((Attempt::Write(file), !overwrites));
@@ -94,7 +97,7 @@ impl Journal<'_> {
             let write = data.map(|data| Op::Write { file, offset, data: data.into() });
             return self.note(Vec::from_iter(write), Some(stack)).map(|()| Answer::Pass);
         }
-        let deed = Deed::Wrote { file, fd: write.fd, offset, syncs };
+        let deed = Deed::Wrote { file, fd: write.fd, offset, sync };
         Ok(match self.begin(tracee, attempt, Some(deed))? {
             Answer::Follow(call) if write.may_block => Answer::FollowLoosely(call),
             answer => answer,
@@ -115,7 +118,7 @@ impl Journal<'_> {
         fd: Fd,
         file: Inode,
         range: Range<u64>,
-        syncs: bool,
+        sync: Option<Reach>,
     ) -> io::Result<Vec<Op>> {
         if range.is_empty() {
             return Ok(Vec::new());
@@ -133,7 +136,10 @@ impl Journal<'_> {
             tracee.resume();
         }
         let write = read_back(file, reader, range.clone())?;
-        Ok([write].into_iter().chain(syncs.then_some(Op::SyncRange { file, range })).collect())
+        Ok([write]
+            .into_iter()
+            .chain(sync.map(|reach| Op::SyncRange { file, range, reach }))
+            .collect())
     }
 
     pub(super) fn truncate(&mut self, tracee: &Tracee, at: At) -> Verdict {

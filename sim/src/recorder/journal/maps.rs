@@ -10,7 +10,7 @@ use std::path::Path;
 
 use super::data::rewrites;
 use super::{Deed, Journal, Verdict};
-use crate::crash::{Inode, Node};
+use crate::crash::{Inode, Node, Reach};
 use crate::directory;
 use crate::recorder::request::Fd;
 use crate::recorder::stacks::StackId;
@@ -18,8 +18,9 @@ use crate::recorder::tracee::{Tracee, mappings};
 use crate::recorder::tracer::Answer;
 use crate::recording::{Attempt, Op};
 
-/// With more files than this, those that are no longer mapped are looked for.
-const FEW: usize = 8;
+/// The maps that are gone are looked for each time that about so much has been compared. A new one
+/// counts as a tenth.
+const BYTES_PER_LOOK: u64 = 4 << 20;
 
 #[derive(Default)]
 pub(super) struct Maps {
@@ -27,8 +28,8 @@ pub(super) struct Maps {
     files: HashMap<u64, (Inode, File)>,
     /// Those that can be stored to, each with the call that allowed it.
     writable: BTreeMap<u64, StackId>,
-    /// How many there were after the last look.
-    live: usize,
+    /// Since the last look.
+    compared_bytes: u64,
 }
 
 impl Maps {
@@ -41,6 +42,8 @@ impl Journal<'_> {
     pub(super) fn map(&mut self, tracee: &Tracee, fd: Fd, is_writable: bool) -> Verdict {
         let Some(metadata) = tracee.metadata(fd)? else { return Ok(Answer::Pass) };
         match self.node(&metadata) {
+            // Such a map can never be stored to, and `msync` does nothing for it.
+            Some(Node::File(file)) if self.is_read_only(tracee, fd, file)? => Ok(Answer::Pass),
             Some(Node::File(file)) => self.begin(
                 tracee,
                 None,
@@ -58,19 +61,17 @@ impl Journal<'_> {
         is_writable: bool,
         stack: StackId,
     ) -> io::Result<()> {
-        if self.maps.files.len() >= FEW.max(2 * self.maps.live) {
-            let all = self.sentry.threads().into_iter().flat_map(mappings);
-            let live: HashSet<_> = all.filter(|it| it.is_shared).map(|it| it.inode).collect();
-            self.note_stores()?;
-            self.maps.files.retain(|inode, _| live.contains(inode));
-            self.maps.writable.retain(|inode, _| live.contains(inode));
-            self.maps.live = self.maps.files.len();
-        }
+        self.maps.compared_bytes += BYTES_PER_LOOK / 10;
         let reader = directory::open(handle)?;
         let inode = reader.metadata()?.ino();
         self.maps.files.insert(inode, (file, reader));
         self.maps.writable.extend(is_writable.then_some((inode, stack)));
         Ok(())
+    }
+
+    fn is_read_only(&mut self, tracee: &Tracee, fd: Fd, file: Inode) -> io::Result<bool> {
+        let description = self.descriptions.read(tracee.pid, fd, file)?;
+        Ok(description.is_none_or(|it| it.flags & libc::O_ACCMODE == libc::O_RDONLY))
     }
 
     pub(super) fn make_writable(&mut self, tracee: &Tracee, addresses: &Range<u64>) -> Verdict {
@@ -89,7 +90,7 @@ impl Journal<'_> {
         let Some(&(first, _)) = parts.first() else { return Ok(Answer::Pass) };
         let sync = |(file, range): (Inode, Range<u64>)| {
             let end = range.end.min(self.files.image.len(file));
-            Op::SyncRange { file, range: range.start.min(end)..end }
+            Op::SyncRange { file, range: range.start.min(end)..end, reach: Reach::Data }
         };
         let deed = Deed::Synced(parts.into_iter().map(sync).collect());
         self.begin(tracee, Some((Attempt::Sync(Node::File(first)), false)), Some(deed))
@@ -97,11 +98,22 @@ impl Journal<'_> {
 
     /// Nobody knows in which order the stores were made, so they are the steps of one call.
     pub(super) fn note_stores(&mut self) -> io::Result<()> {
-        let first = self.steps.len();
+        let (first, is_due) = (self.steps.len(), self.maps.compared_bytes >= BYTES_PER_LOOK);
+        // One that is gone now is still compared once more.
+        let live: Option<HashSet<_>> = is_due.then(|| {
+            let all = self.sentry.threads().into_iter().flat_map(mappings);
+            all.filter(|it| it.is_shared).map(|it| it.inode).collect()
+        });
         for (inode, stack) in self.maps.writable.clone() {
             let (file, reader) = &self.maps.files[&inode];
             let stores = rewrites(self, *file, reader, 0..self.files.image.len(*file))?;
+            self.maps.compared_bytes += self.files.image.len(*file) + BYTES_PER_LOOK / 256;
             self.note(stores, Some(stack))?;
+        }
+        if let Some(live) = live {
+            self.maps.files.retain(|inode, _| live.contains(inode));
+            self.maps.writable.retain(|inode, _| live.contains(inode));
+            self.maps.compared_bytes = 0;
         }
         self.steps[first..].iter_mut().rev().skip(1).for_each(|step| step.is_joined = true);
         Ok(())

@@ -28,7 +28,7 @@ use super::stacks::{StackId, Walker};
 use super::tracee::{Spot, Tracee};
 use super::tracer::{Answer, Watcher};
 use crate::case::MAX_RECORDED_STEPS;
-use crate::crash::{Inode, Node};
+use crate::crash::{Inode, Node, Reach};
 use crate::directory::{Identity, from_os};
 use crate::fault::{Call, Class};
 use crate::recording::{Attempt, Files, Ignored, Op, Step};
@@ -49,11 +49,17 @@ pub(crate) struct Watch<'a> {
     pub(crate) strike: Option<Strike>,
 }
 
-/// One call to fail, counted over the whole run.
+/// One call to fail, counted over the whole run. A disk that is full stays so.
 #[derive(Clone, Copy)]
 pub(crate) struct Strike {
     pub(crate) call: Call,
     pub(crate) is_full: bool,
+}
+
+impl Strike {
+    fn hits(self, call: Call, needs_room: bool) -> bool {
+        call == self.call || self.is_full && needs_room && call.number > self.call.number
+    }
 }
 
 /// A call that could have been made to fail.
@@ -85,7 +91,7 @@ enum Deed {
         file: Inode,
         fd: c_int,
         offset: u64,
-        syncs: bool,
+        sync: Option<Reach>,
     },
     /// Its length, or these bytes, may be other than they were.
     Changed {
@@ -151,6 +157,7 @@ impl Watcher for Journal<'_> {
                 None => Ok(Answer::Pass),
             },
             Request::Make(at) => self.make(tracee, at),
+            Request::Bind(address) => self.bind(tracee, address),
             Request::Link { from, to } => self.link(tracee, from, to),
             Request::Rename { from, to, flags } => self.rename(tracee, from, to, flags),
             Request::Remove(at) => self.remove(tracee, at),
@@ -176,7 +183,8 @@ impl Watcher for Journal<'_> {
                 self.has_limits = true;
                 Ok(Answer::Pass)
             }
-            Request::Clone(_) | Request::Look(_) | Request::End => Ok(Answer::Pass),
+            Request::End => Ok(Answer::Follow(Pending { deed: None, outside: Vec::new() })),
+            Request::Clone(_) | Request::Look(_) => Ok(Answer::Pass),
         }
     }
 
@@ -194,8 +202,8 @@ impl Watcher for Journal<'_> {
                 self.opened(tracee, result as c_int, &spot, is_exclusive)?
             }
             Deed::Made(spot) => self.created(&spot, spot.path.symlink_metadata().ok(), true)?,
-            Deed::Wrote { file, fd, offset, syncs } => {
-                self.written(tracee, fd, file, offset..offset + result, syncs)?
+            Deed::Wrote { file, fd, offset, sync } => {
+                self.written(tracee, fd, file, offset..offset + result, sync)?
             }
             Deed::Changed { file, handle, within } => self.changes(file, &handle, within)?,
             Deed::Altered { node, handle } => self.altered(node, &handle)?,
@@ -244,13 +252,15 @@ impl Journal<'_> {
     ) -> io::Result<Option<StackId>> {
         self.catch_up()?;
         let call = attempt.as_ref().map(|(attempt, _)| self.count(attempt));
-        let strike = self.watch.strike.filter(|strike| Some(strike.call) == call);
+        let needs_room = attempt.as_ref().is_some_and(|(_, needs_room)| *needs_room);
+        let strike =
+            self.watch.strike.filter(|it| call.is_some_and(|call| it.hits(call, needs_room)));
         if strike.is_none() && is_followed {
             // Its stack stays as it is until the call returns.
             tracee.resume_until_return();
         }
         let stack = self.walker.take(tracee);
-        let Some(((attempt, needs_room), call)) = attempt.zip(call) else { return Ok(Some(stack)) };
+        let Some(((attempt, _), call)) = attempt.zip(call) else { return Ok(Some(stack)) };
         if let Some(Strike { is_full, .. }) = strike {
             tracee.skip_call((-if is_full { libc::ENOSPC } else { libc::EIO }).into());
             return self.note(vec![Op::Fail { attempt, is_full }], Some(stack)).map(|()| None);

@@ -67,6 +67,16 @@ impl Journal<'_> {
         self.begin(tracee, attempt, Some(Deed::Made(spot)))
     }
 
+    /// A local socket's address is its family, and then a path.
+    pub(super) fn bind(&mut self, tracee: &Tracee, address: u64) -> Verdict {
+        match tracee.bytes_at(address, 2) {
+            Some(family) if family == (libc::AF_UNIX as u16).to_ne_bytes() => {
+                self.make(tracee, At { start: libc::AT_FDCWD, path: address + 2, follows: false })
+            }
+            _ => Ok(Answer::Pass),
+        }
+    }
+
     pub(super) fn opened(
         &mut self,
         tracee: &Tracee,
