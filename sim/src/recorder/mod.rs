@@ -13,6 +13,7 @@ mod sites;
 mod stacks;
 mod strays;
 mod table;
+mod tether;
 mod tracee;
 mod tracer;
 

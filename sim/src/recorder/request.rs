@@ -90,6 +90,8 @@ pub(super) enum Request {
     Queue(&'static str),
     /// On the size of files.
     Limit,
+    /// It reads or sets a thread's cores, or starts a thread that inherits them.
+    Cores,
     /// It changes nothing.
     Look(At),
     /// It can end other threads, none of which may be in the middle of a call then.

@@ -168,8 +168,15 @@ const CALLS: &[Call] = calls! {
     __NR_io_setup, Always, |_| Queue("asynchronous I/O");
     __NR_setrlimit, Among(0, &[linux::RLIMIT_FSIZE]), |_| Limit;
     __NR_prlimit64, Among(1, &[linux::RLIMIT_FSIZE]), |_| Limit;
+    __NR_sched_getaffinity, Always, |_| Cores;
+    __NR_sched_setaffinity, Always, |_| Cores;
+    __NR_clone, Always, |_| Cores;
+    __NR_clone3, Always, |_| Cores;
+    __NR_fork, Always, |_| Cores;
+    __NR_vfork, Always, |_| Cores;
     __NR_exit_group, Always, |_| End;
     __NR_execve, Always, |_| End;
+    __NR_execveat, Always, |_| End;
     __NR_kill, Always, |_| End;
 
     __NR_read, Only(Scope::ChangesAndReads), |a| Read(a[0] as Fd);

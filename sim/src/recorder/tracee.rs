@@ -2,7 +2,7 @@
 //!
 //! An answer of `None` means that the thread's own call is bound to fail, or that it has been killed.
 
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell};
 use std::ffi::OsStr;
 use std::fs::{self, Metadata};
 use std::io::{self, ErrorKind};
@@ -33,6 +33,7 @@ pub(super) struct Tracee {
     pub(super) pid: Pid,
     pub(super) registers: Registers,
     is_stopped: Cell<bool>,
+    cwd: OnceCell<Option<PathBuf>>,
 }
 
 /// Where a path leads.
@@ -102,7 +103,8 @@ pub(super) fn mappings(pid: Pid) -> Vec<Mapping> {
 
 impl Tracee {
     pub(super) fn stopped(pid: Pid) -> Option<Self> {
-        Some(Self { pid, registers: calls::registers(pid)?, is_stopped: Cell::new(true) })
+        let registers = calls::registers(pid)?;
+        Some(Self { pid, registers, is_stopped: Cell::new(true), cwd: OnceCell::new() })
     }
 
     /// Lets it go on, unless that has been done. Waking it takes longer than most of our work, so the
@@ -178,9 +180,7 @@ impl Tracee {
             let handle = self.as_ours(&path, at.start);
             // One name is by far the commonest path, and the cheapest.
             let parent = match path.parent().zip(path.file_name()) {
-                Some((parent, _)) if parent.as_os_str().is_empty() => {
-                    fs::read_link(self.handle(at.start)).ok()
-                }
+                Some((parent, _)) if parent.as_os_str().is_empty() => self.directory(at.start),
                 Some(_) => handle.parent().and_then(real_path),
                 None => return Ok(real_path(&handle).map(|path| Spot::through(path, handle))),
             };
@@ -197,6 +197,11 @@ impl Tracee {
             path = parent.join(target);
         }
         Ok(None)
+    }
+
+    fn directory(&self, fd: Fd) -> Option<PathBuf> {
+        let read = || fs::read_link(self.handle(fd)).ok();
+        if fd == libc::AT_FDCWD { self.cwd.get_or_init(read).clone() } else { read() }
     }
 
     /// A path that leads this process to where `path` leads that one.

@@ -17,6 +17,7 @@ use super::calls::{self, Body, Held, Pid};
 use super::request::Request;
 use super::sentry::{Cut, Sentry};
 use super::table::{self, Scope};
+use super::tether::Tether;
 use super::tracee::Tracee;
 use crate::directory::about;
 use crate::recording::MAX_BYTES;
@@ -80,8 +81,8 @@ pub(super) fn trace(
         let has_begun = matches!(body, Body::Closure(_));
         let has_own_core = thread::available_parallelism().is_ok_and(|cores| cores.get() > 1);
         let spin = if has_own_core { SPIN } else { Duration::ZERO };
-        let (calls, waiting) = Default::default();
-        Tracer { sentry, watcher, first, has_begun, calls, alone: None, waiting, spin }.run()
+        let (calls, alone, waiting, tether) = Default::default();
+        Tracer { sentry, watcher, first, has_begun, calls, alone, waiting, spin, tether }.run()
     };
     thread::scope(|scope| {
         scope.spawn(|| sentry.stand());
@@ -103,6 +104,7 @@ struct Tracer<'a, W: Watcher> {
     alone: Option<Pid>,
     waiting: VecDeque<(Pid, c_int)>,
     spin: Duration,
+    tether: Tether,
 }
 
 impl<W: Watcher> Tracer<'_, W> {
@@ -156,7 +158,7 @@ impl<W: Watcher> Tracer<'_, W> {
         }
         let started = Instant::now();
         loop {
-            match calls::wait(started.elapsed() >= self.spin) {
+            match calls::wait(self.tether.is_tied() || started.elapsed() >= self.spin) {
                 Ok(None) => {}
                 Err(error) if error.raw_os_error() == Some(libc::ECHILD) => return Ok(None),
                 news => return news,
@@ -166,6 +168,7 @@ impl<W: Watcher> Tracer<'_, W> {
 
     fn forget(&mut self, pid: Pid) {
         self.sentry.forget(pid);
+        self.tether.forget(pid);
         self.calls.remove(&pid);
         self.alone.take_if(|alone| *alone == pid);
         self.waiting.retain(|(waiter, _)| *waiter != pid);
@@ -193,8 +196,12 @@ impl<W: Watcher> Tracer<'_, W> {
             tracee.skip_call((-libc::ENOSYS).into());
             return Ok(());
         };
-        let answer = self.watcher.enter(&tracee, name, decode(tracee.arguments()));
-        let answer = answer.map_err(about(name))?;
+        let request = decode(tracee.arguments());
+        match request {
+            Request::Cores | Request::End => self.tether.free(),
+            _ => self.tether.count(pid),
+        }
+        let answer = self.watcher.enter(&tracee, name, request).map_err(about(name))?;
         self.alone = matches!(answer, Answer::Follow(_)).then_some(pid);
         match answer {
             Answer::Pass => tracee.resume(),

@@ -64,6 +64,23 @@ fn program_may_exit_while_its_threads_write() {
 }
 
 #[test]
+fn program_and_its_children_keep_their_cores() {
+    let source = r#"import os, subprocess, threading
+def busy():
+    with open("log", "ab", buffering=0) as log:
+        for _ in range(50): log.write(b"x")
+seen = []
+for cores in os.sched_getaffinity(0), {max(os.sched_getaffinity(0))}:
+    busy(); os.sched_setaffinity(0, cores)
+    busy(); assert os.sched_getaffinity(0) == cores
+    busy(); assert int(subprocess.check_output("nproc", env={})) == len(cores)
+    busy(); thread = threading.Thread(target=lambda: seen.append(os.sched_getaffinity(0)))
+    thread.start(); thread.join(); assert seen.pop() == cores
+"#;
+    Desk::new().run(&["exec", "--faults", "none", "--", "python3", "-c", source], 0);
+}
+
+#[test]
 fn change_that_was_not_seen_is_refused_with_its_file() {
     let desk = Desk::new();
     let script = r#"pwd >"$DESK/new"; mv "$DESK/new" "$DESK/place"; until [ -e stray ]; do sleep 0.01; done"#;

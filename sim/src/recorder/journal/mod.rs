@@ -184,7 +184,7 @@ impl Watcher for Journal<'_> {
                 Ok(Answer::Pass)
             }
             Request::End => Ok(Answer::Follow(Pending { deed: None, outside: Vec::new() })),
-            Request::Clone(_) | Request::Look(_) => Ok(Answer::Pass),
+            Request::Clone(_) | Request::Cores | Request::Look(_) => Ok(Answer::Pass),
         }
     }
 
