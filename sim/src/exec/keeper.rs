@@ -4,10 +4,11 @@
 //! it does however its parent dies, it ends the command and removes its home.
 
 use std::fs::{self, File};
-use std::io::{self, BufRead, PipeReader, Read, Write};
+use std::io::{self, BufRead, PipeReader, PipeWriter, Read, Write};
+use std::os::fd::OwnedFd;
 use std::os::unix::process::CommandExt;
 use std::path::Path;
-use std::process::Command;
+use std::process::{Child, Command, Stdio};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -44,10 +45,20 @@ pub(crate) enum Report {
     Cancelled,
 }
 
+/// One that waits for a line before it runs its command.
+struct Shell {
+    command: String,
+    child: Child,
+    exit: OwnedFd,
+    /// We hold both ends, so that the shell's closing of its own wakes nobody.
+    output: (PipeReader, PipeWriter),
+}
+
 /// Makes the directory `home`, which its commands see as `shown_as` if this machine allows that.
 pub(crate) fn serve(home: &Path, shown_as: &Path) -> io::Result<()> {
     fs::create_dir(home)?;
     let served = take_orders(home, shown_as);
+    end_descendants();
     for _ in (0..REMOVALS).take_while(|_| directory::remove(home).is_err()) {
         thread::sleep(Duration::from_millis(50));
     }
@@ -61,12 +72,17 @@ fn take_orders(home: &Path, shown_as: &Path) -> io::Result<()> {
     fs::create_dir(home.join(DISK)).and_then(|()| File::create(home.join(INPUT)))?;
     let is_in_place = home == shown_as || show_as(home, shown_as).is_ok();
     say(&is_in_place)?;
+    let (place, mut spare) = (if is_in_place { shown_as } else { home }, None);
     for line in io::stdin().lock().lines() {
         if let Some(line) = Some(line?).filter(|line| !line.is_empty()) {
-            let report =
-                run(&serde_json::from_str(&line)?, if is_in_place { shown_as } else { home });
+            let Order { command, limit } = serde_json::from_str(&line)?;
+            let shell = spare.take().filter(|it: &Shell| it.command == command);
+            let shell = shell.map_or_else(|| Shell::start(&command, place), Ok);
+            let report = shell.and_then(|shell| shell.run(limit));
             end_descendants();
             say(&report.map_err(|error| error.to_string()))?;
+            // The next is mostly the same, and its shell can load while the state is written out.
+            spare = Shell::start(&command, place).ok();
         }
     }
     Ok(())
@@ -94,35 +110,46 @@ fn show_as(home: &Path, place: &Path) -> io::Result<()> {
     Ok(mount::mount_bind(home, place)?)
 }
 
-fn run(Order { command, limit }: &Order, home: &Path) -> io::Result<Report> {
-    let (mut output, writer) = io::pipe()?;
-    let mut shell = Command::new("/bin/sh");
-    shell.args(["-c", "--", command]).current_dir(home.join(DISK)).process_group(0);
-    shell.stdin(File::open(home.join(INPUT))?).stdout(writer.try_clone()?).stderr(writer);
-    // `shell` still holds the pipe open, so that its end wakes nobody.
-    let (mut child, started, mut said) = (shell.spawn()?, Instant::now(), Tail::default());
-    let exit = process::pidfd_open(Pid::from_child(&child), PidfdFlags::empty())?;
-    while let Some(left) = limit.checked_sub(started.elapsed()) {
-        let orders = rustix::stdio::stdin();
-        let (ready, left) = (PollFlags::IN, Timespec::try_from(left).ok());
-        let mut all =
-            [PollFd::new(&orders, ready), PollFd::new(&output, ready), PollFd::new(&exit, ready)];
-        poll(&mut all, left.as_ref())
-            .or_else(|it| if it == Errno::INTR { Ok(0) } else { Err(it) })?;
-        let [is_cancelled, has_said, has_exited] = all.map(|it| !it.revents().is_empty());
-        if has_said {
-            listen(&mut output, &mut said)?;
-        }
-        if is_cancelled {
-            return Ok(Report::Cancelled);
-        } else if has_exited {
-            let status = child.wait()?;
-            let failure = || Report::Failed(format!("ends with {status}{}", said.lines()));
-            return Ok(if status.success() { Report::Passed } else { failure() });
-        }
+impl Shell {
+    fn start(command: &str, home: &Path) -> io::Result<Self> {
+        let script = format!("read -r _ && exec <{INPUT} && cd -P ./{DISK} || exit; {command}");
+        let (output, mut shell) = (io::pipe()?, Command::new("/bin/sh"));
+        shell.args(["-c", &script]).current_dir(home).process_group(0).stdin(Stdio::piped());
+        let child = shell.stdout(output.1.try_clone()?).stderr(output.1.try_clone()?).spawn()?;
+        let exit = process::pidfd_open(Pid::from_child(&child), PidfdFlags::empty())?;
+        Ok(Self { command: command.to_owned(), child, exit, output })
     }
-    let limit = humantime::format_duration(*limit);
-    Ok(Report::Hung(format!("does not end within {limit}{}", said.lines())))
+
+    fn run(self, limit: Duration) -> io::Result<Report> {
+        let Self { mut child, exit, output: (mut output, _writer), .. } = self;
+        // If it has found fault with the syntax, it is gone already.
+        child.stdin.take().map(|mut gate| gate.write_all(b"\n"));
+        let (started, mut said) = (Instant::now(), Tail::default());
+        while let Some(left) = limit.checked_sub(started.elapsed()) {
+            let orders = rustix::stdio::stdin();
+            let (ready, left) = (PollFlags::IN, Timespec::try_from(left).ok());
+            let mut all = [
+                PollFd::new(&orders, ready),
+                PollFd::new(&output, ready),
+                PollFd::new(&exit, ready),
+            ];
+            poll(&mut all, left.as_ref())
+                .or_else(|it| if it == Errno::INTR { Ok(0) } else { Err(it) })?;
+            let [is_cancelled, has_said, has_exited] = all.map(|it| !it.revents().is_empty());
+            if has_said {
+                listen(&mut output, &mut said)?;
+            }
+            if is_cancelled {
+                return Ok(Report::Cancelled);
+            } else if has_exited {
+                let status = child.wait()?;
+                let failure = || Report::Failed(format!("ends with {status}{}", said.lines()));
+                return Ok(if status.success() { Report::Passed } else { failure() });
+            }
+        }
+        let limit = humantime::format_duration(limit);
+        Ok(Report::Hung(format!("does not end within {limit}{}", said.lines())))
+    }
 }
 
 /// Takes all that a pipe holds.
