@@ -128,8 +128,9 @@ pub(super) fn registers(pid: Pid) -> Option<Registers> {
     }
 }
 
-/// The number that a thread had before it ran another program, and took that of its process.
-pub(super) fn former_number(pid: Pid) -> Pid {
+/// The thread that this one has just started. If instead it has run another program, and so taken the
+/// number of its process, the number that it had.
+pub(super) fn other_number(pid: Pid) -> Pid {
     let mut number = c_long::from(pid);
     // SAFETY: this request writes one `long`.
     unsafe { libc::ptrace(libc::PTRACE_GETEVENTMSG, pid, 0_usize, &raw mut number) };

@@ -32,6 +32,8 @@ const OWN_PATHS: [(&str, &str); 6] = [
 pub(super) struct Tracee {
     pub(super) pid: Pid,
     pub(super) registers: Registers,
+    /// The program has no other thread or process.
+    pub(super) is_sole: bool,
     is_stopped: Cell<bool>,
     cwd: OnceCell<Option<PathBuf>>,
 }
@@ -102,9 +104,9 @@ pub(super) fn mappings(pid: Pid) -> Vec<Mapping> {
 }
 
 impl Tracee {
-    pub(super) fn stopped(pid: Pid) -> Option<Self> {
+    pub(super) fn stopped(pid: Pid, is_sole: bool) -> Option<Self> {
         let registers = calls::registers(pid)?;
-        Some(Self { pid, registers, is_stopped: Cell::new(true), cwd: OnceCell::new() })
+        Some(Self { pid, registers, is_sole, is_stopped: Cell::new(true), cwd: OnceCell::new() })
     }
 
     /// Lets it go on, unless that has been done. Waking it takes longer than most of our work, so the

@@ -4,7 +4,7 @@
 //! effect in the order in which they are seen. When this returns, or its process dies, nothing that the
 //! program started is left.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::{HashMap, HashSet, VecDeque};
 use std::ffi::c_int;
 use std::io::{self, ErrorKind};
 use std::os::fd::{AsFd, BorrowedFd};
@@ -81,8 +81,9 @@ pub(super) fn trace(
         let has_begun = matches!(body, Body::Closure(_));
         let has_own_core = thread::available_parallelism().is_ok_and(|cores| cores.get() > 1);
         let spin = if has_own_core { SPIN } else { Duration::ZERO };
-        let (calls, alone, waiting, tether) = Default::default();
-        Tracer { sentry, watcher, first, has_begun, calls, alone, waiting, spin, tether }.run()
+        let (family, calls, alone, waiting, tether) = Default::default();
+        Tracer { sentry, watcher, first, has_begun, family, calls, alone, waiting, spin, tether }
+            .run()
     };
     thread::scope(|scope| {
         scope.spawn(|| sentry.stand());
@@ -99,6 +100,8 @@ struct Tracer<'a, W: Watcher> {
     first: Pid,
     /// The first process has become the program.
     has_begun: bool,
+    /// Every thread, even one that has yet to stop. It may hold one that has ended.
+    family: HashSet<Pid>,
     calls: HashMap<Pid, (&'static str, W::Call)>,
     /// The thread whose call the others wait for, and their stops.
     alone: Option<Pid>,
@@ -114,7 +117,7 @@ impl<W: Watcher> Tracer<'_, W> {
         while let Some((pid, status)) = self.next()? {
             if status >> 16 == libc::PTRACE_EVENT_EXEC {
                 self.has_begun = true;
-                [calls::former_number(pid), pid].into_iter().for_each(|it| self.forget(it));
+                [calls::other_number(pid), pid].into_iter().for_each(|it| self.forget(it));
             }
             if !libc::WIFSTOPPED(status) {
                 self.forget(pid);
@@ -169,6 +172,7 @@ impl<W: Watcher> Tracer<'_, W> {
     fn forget(&mut self, pid: Pid) {
         self.sentry.forget(pid);
         self.tether.forget(pid);
+        self.family.remove(&pid);
         self.calls.remove(&pid);
         self.alone.take_if(|alone| *alone == pid);
         self.waiting.retain(|(waiter, _)| *waiter != pid);
@@ -177,6 +181,7 @@ impl<W: Watcher> Tracer<'_, W> {
 
     fn answer(&mut self, pid: Pid, status: c_int) -> io::Result<()> {
         const RETURN: c_int = libc::SIGTRAP | 0x80;
+        self.family.insert(pid);
         match (status >> 16, libc::WSTOPSIG(status)) {
             (libc::PTRACE_EVENT_SECCOMP, _) => return self.enter(pid),
             (0, RETURN) => return self.leave(pid),
@@ -184,13 +189,21 @@ impl<W: Watcher> Tracer<'_, W> {
             (libc::PTRACE_EVENT_STOP, signal) if signal != libc::SIGTRAP => {
                 calls::leave_stopped(pid)
             }
+            (libc::PTRACE_EVENT_FORK | libc::PTRACE_EVENT_VFORK | libc::PTRACE_EVENT_CLONE, _) => {
+                self.family.insert(calls::other_number(pid));
+                calls::resume(pid, 0);
+            }
             _ => calls::resume(pid, 0),
         }
         Ok(())
     }
 
+    fn stopped(&self, pid: Pid) -> Option<Tracee> {
+        Tracee::stopped(pid, self.family.len() == 1)
+    }
+
     fn enter(&mut self, pid: Pid) -> io::Result<()> {
-        let Some(tracee) = Tracee::stopped(pid) else { return Ok(()) };
+        let Some(tracee) = self.stopped(pid) else { return Ok(()) };
         // Only the program's own filter can have stopped another, and with no tracer this is its answer.
         let Some(table::Call { name, decode, .. }) = table::call(tracee.registers.orig_rax) else {
             tracee.skip_call((-libc::ENOSYS).into());
@@ -216,7 +229,7 @@ impl<W: Watcher> Tracer<'_, W> {
 
     fn leave(&mut self, pid: Pid) -> io::Result<()> {
         self.alone = None;
-        let Some(tracee) = Tracee::stopped(pid) else { return Ok(()) };
+        let Some(tracee) = self.stopped(pid) else { return Ok(()) };
         let result = Some(tracee.registers.rax).filter(|result| result.cast_signed() >= 0);
         if let Some(((name, call), result)) = self.calls.remove(&pid).zip(result) {
             self.watcher.leave(&tracee, call, result).map_err(about(name))?;

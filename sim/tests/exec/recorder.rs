@@ -43,6 +43,8 @@ fn random_calls_record_exactly() {
     for seed in 0..env::var("SHAKEDOWN_SEEDS").map_or(100, |it| it.parse().unwrap()) {
         let (setup, script) = ("mkdir d; seq 3000 >a; ln a d/a", format!("'{program}' {seed}"));
         assert_exact(&desk, setup, &script);
+        // With no shell beside it, it is followed in another way. The recorder checks itself.
+        desk.exec(&["--faults", "none", "--setup", setup], &format!("exec {script}"), 0);
         if seed % 20 == 0 {
             // Each crash state of it can be built and written out.
             desk.exec(&["--setup", setup, "--check", "true", "--time", "0.2"], &script, 0);
@@ -61,6 +63,19 @@ fn program_may_exit_while_its_threads_write() {
     desk.write("busy.c", source);
     let program = desk.compile(&desk.path("busy.c"), &["-pthread"]);
     (0..40).for_each(|_| _ = desk.run(&["exec", "--faults", "none", &program], 0));
+}
+
+#[test]
+fn last_call_before_an_unwatched_exit_is_recorded() {
+    let desk = Desk::new();
+    let source = r#"#include <stdio.h>
+        #include <sys/syscall.h>
+        #include <unistd.h>
+        int main(void) { rename("b", "d"), rename("a", "b"); syscall(SYS_exit, 0); }"#;
+    desk.write("brief.c", source);
+    let program = desk.compile(&desk.path("brief.c"), &[]);
+    let flags = ["--setup", "touch a b; mkdir d", "--check", "test -e a"];
+    assert_has(&desk.refusal(&flags, &format!("exec '{program}'")), "on the final state");
 }
 
 #[test]

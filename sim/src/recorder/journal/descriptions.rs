@@ -17,9 +17,13 @@ use crate::recorder::tracee::unless_futile;
 
 const KEPT: usize = 32;
 
-/// The latest first.
 #[derive(Default)]
-pub(super) struct Descriptions(Vec<Page>);
+pub(super) struct Descriptions {
+    /// The latest first.
+    pages: Vec<Page>,
+    /// The real inode of the file that was made last, and which of ours that is.
+    newest: Option<(u64, Inode)>,
+}
 
 struct Page {
     owner: (Pid, Fd),
@@ -37,12 +41,18 @@ pub(super) struct Description {
 }
 
 impl Descriptions {
-    /// That of a descriptor which is still of the same file as last time.
+    /// That of a descriptor which is of the same file as last time, or of the newest.
     pub(super) fn recall(&mut self, pid: Pid, fd: Fd) -> io::Result<Option<Description>> {
-        let Some(at) = self.0.iter().position(|it| it.owner == (pid, fd)) else { return Ok(None) };
-        let Some((identity, file)) = self.0[at].known else { return Ok(None) };
-        self.0[..=at].rotate_right(1);
-        Ok(self.0[0].read(file)?.filter(|(_, now)| *now == Some(identity)).map(|(it, _)| it))
+        let Some(at) = self.pages.iter().position(|it| it.owner == (pid, fd)) else {
+            return Ok(None);
+        };
+        let Some((identity, file)) = self.pages[at].known else { return Ok(None) };
+        self.pages[..=at].rotate_right(1);
+        let Some((description, Some(now))) = self.pages[0].read(file)? else { return Ok(None) };
+        let newest = self.newest.map(|(real, file)| ((identity.0, real), file));
+        let known = [Some((identity, file)), newest].into_iter().flatten().find(|it| it.0 == now);
+        self.pages[0].known = known;
+        Ok(known.map(|(_, file)| Description { file, ..description }))
     }
 
     /// That of one which is of `file`.
@@ -52,38 +62,37 @@ impl Descriptions {
         fd: Fd,
         file: Inode,
     ) -> io::Result<Option<Description>> {
-        let kept = self.0.extract_if(.., |it| it.owner == (pid, fd)).next();
+        let kept = self.pages.extract_if(.., |it| it.owner == (pid, fd)).next();
         let Some(page) = unless_futile(kept.map_or_else(|| Page::open(pid, fd), Ok))? else {
             return Ok(None);
         };
-        self.0.truncate(KEPT);
-        self.0.insert(0, Page { known: None, ..page });
-        let Some((description, identity)) = self.0[0].read(file)? else { return Ok(None) };
-        self.0[0].known = identity.zip(Some(file));
+        self.pages.truncate(KEPT);
+        self.pages.insert(0, Page { known: None, ..page });
+        let Some((description, identity)) = self.pages[0].read(file)? else { return Ok(None) };
+        self.pages[0].known = identity.zip(Some(file));
         Ok(Some(description))
     }
 
-    /// A descriptor has just been given to a new file of ours, whose real inode this is.
-    pub(super) fn expect(&mut self, pid: Pid, fd: Fd, real: u64, file: Inode) {
-        for page in self.0.iter_mut().filter(|page| page.owner == (pid, fd)) {
-            page.known = page.known.map(|((mount, _), _)| ((mount, real), file));
-        }
+    /// A new file mostly takes the descriptor of an old one.
+    pub(super) fn expect(&mut self, real: u64, file: Inode) {
+        self.newest = Some((real, file));
     }
 
     /// Our own copy of the descriptor that was last read, with which it shares its offset. Containers
     /// often forbid that.
     pub(super) fn borrow(&self) -> Option<File> {
-        let Page { owner: (_, fd), thread, .. } = self.0.first()?;
+        let Page { owner: (_, fd), thread, .. } = self.pages.first()?;
         pidfd_getfd(thread.as_ref()?, *fd, PidfdGetfdFlags::empty()).ok().map(File::from)
     }
 
     /// An inode's number may have gone to another file.
     pub(super) fn doubt(&mut self) {
-        self.0.iter_mut().for_each(|page| page.known = None);
+        self.pages.iter_mut().for_each(|page| page.known = None);
+        self.newest = None;
     }
 
     pub(super) fn forget(&mut self, pid: Pid) {
-        self.0.retain(|page| page.owner.0 != pid);
+        self.pages.retain(|page| page.owner.0 != pid);
     }
 }
 

@@ -21,6 +21,7 @@ pub(crate) use recording::{Recording, record};
 
 use self::descriptions::Descriptions;
 use self::maps::Maps;
+use self::names::Naming;
 use super::calls::Pid;
 use super::request::Request;
 use super::sentry::Sentry;
@@ -81,12 +82,9 @@ pub(crate) struct Asides {
 /// What is to be written down if a call succeeds.
 enum Deed {
     Plain(Op),
-    /// A file whose descriptor is the result. It is nameless if that spot is a directory.
-    Opened {
-        spot: Spot,
-        is_exclusive: bool,
-    },
-    Made(Spot),
+    Named(Naming),
+    /// A file with no name, in this directory. Its descriptor is the result.
+    Nameless(Spot),
     Wrote {
         file: Inode,
         fd: c_int,
@@ -138,6 +136,8 @@ struct Journal<'a> {
     outside: &'a mut BTreeSet<PathBuf>,
     /// The files that have been named there.
     foreign: HashSet<Identity>,
+    /// The last call, if it was left to return unseen.
+    unseen: Option<(Naming, StackId)>,
     maps: Maps,
     /// The program may have set a limit that would not bind a write of ours.
     has_limits: bool,
@@ -150,6 +150,7 @@ impl Watcher for Journal<'_> {
     type Call = Pending;
 
     fn enter(&mut self, tracee: &Tracee, _: &'static str, request: Request) -> Verdict {
+        self.note_unseen()?;
         match request {
             Request::Open { at, flags } => self.open(tracee, at, flags),
             Request::OpenHow { at, how } => match tracee.number_at(how)? {
@@ -198,10 +199,14 @@ impl Watcher for Journal<'_> {
         let Some((deed, stack)) = deed else { return Ok(()) };
         let ops = match deed {
             Deed::Plain(op) => vec![op],
-            Deed::Opened { spot, is_exclusive } => {
-                self.opened(tracee, result as c_int, &spot, is_exclusive)?
+            Deed::Named(naming) => {
+                // Any other change to that name would wait for us.
+                tracee.resume();
+                self.named(naming)?
             }
-            Deed::Made(spot) => self.created(&spot, spot.path.symlink_metadata().ok(), true)?,
+            Deed::Nameless(spot) => {
+                self.created(&spot, tracee.metadata(result as c_int)?, false)?
+            }
             Deed::Wrote { file, fd, offset, sync } => {
                 self.written(tracee, fd, file, offset..offset + result, sync)?
             }
@@ -234,12 +239,23 @@ impl Journal<'_> {
         attempt: Option<(Attempt, bool)>,
         deed: Option<Deed>,
     ) -> Verdict {
+        // With no other thread about, the name will still show at the next stop what came of it.
+        let (naming, deed) = match deed {
+            Some(Deed::Named(naming)) if tracee.is_sole => (Some(naming), None),
+            deed => (None, deed),
+        };
         let Some(stack) = self.admit(tracee, attempt, deed.is_some())? else {
             return Ok(Answer::Pass);
         };
+        self.unseen = naming.zip(Some(stack));
         let follow =
             |deed| Answer::Follow(Pending { deed: Some((deed, stack)), outside: Vec::new() });
         Ok(deed.map_or(Answer::Pass, follow))
+    }
+
+    fn note_unseen(&mut self) -> io::Result<()> {
+        let Some((naming, stack)) = self.unseen.take() else { return Ok(()) };
+        self.named(naming).and_then(|ops| self.note(ops, Some(stack)))
     }
 
     /// Returns the stack of a call, or fails it if it is the one to. An `attempt` says whether it needs

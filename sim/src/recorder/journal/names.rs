@@ -10,10 +10,30 @@ use std::path::Path;
 use super::{Deed, Journal, Verdict};
 use crate::crash::{Attributes, Inode, Node};
 use crate::directory::{Identity, from_os, mode_of};
-use crate::recorder::request::{At, Fd};
+use crate::recorder::request::At;
 use crate::recorder::tracee::{Spot, Tracee};
 use crate::recorder::tracer::Answer;
 use crate::recording::{Attempt, Op, lookup};
+
+/// A call that has succeeded if a name no longer leads where it did.
+pub(super) struct Naming {
+    /// As it was.
+    spot: Spot,
+    change: Change,
+}
+
+enum Change {
+    Creation { is_exclusive: bool },
+    Other(Op),
+}
+
+fn creation(spot: Spot, is_exclusive: bool) -> Deed {
+    Deed::Named(Naming { spot, change: Change::Creation { is_exclusive } })
+}
+
+fn naming(spot: Spot, op: Op) -> Deed {
+    Deed::Named(Naming { spot, change: Change::Other(op) })
+}
 
 fn moved_in(path: &str) -> Deed {
     Deed::Unknown(format!(
@@ -36,7 +56,11 @@ impl Journal<'_> {
             }
             let path = self.inside(&spot).filter(|_| !has(libc::O_TMPFILE));
             let attempt = path.map(|path| (Attempt::Create(path), true));
-            return self.begin(tracee, attempt, Some(Deed::Opened { spot, is_exclusive }));
+            let deed = match spot.metadata {
+                Some(_) => Deed::Nameless(spot),
+                None => creation(spot, is_exclusive),
+            };
+            return self.begin(tracee, attempt, Some(deed));
         };
         // Opening a pipe waits for another process.
         if !old.is_file() || is_exclusive || !may_write || has(libc::O_PATH) {
@@ -64,7 +88,7 @@ impl Journal<'_> {
             return Ok(refusal);
         }
         let attempt = self.inside(&spot).map(|path| (Attempt::Create(path), true));
-        self.begin(tracee, attempt, Some(Deed::Made(spot)))
+        self.begin(tracee, attempt, Some(creation(spot, true)))
     }
 
     /// A local socket's address is its family, and then a path.
@@ -77,27 +101,14 @@ impl Journal<'_> {
         }
     }
 
-    pub(super) fn opened(
-        &mut self,
-        tracee: &Tracee,
-        fd: Fd,
-        spot: &Spot,
-        is_exclusive: bool,
-    ) -> io::Result<Vec<Op>> {
-        let new = match spot.metadata {
-            Some(_) => tracee.metadata(fd)?,
-            None => {
-                // Any other change to that name would wait for us.
-                tracee.resume();
-                spot.path.symlink_metadata().ok()
-            }
-        };
-        let real = new.as_ref().map(Metadata::ino);
-        let ops = self.created(spot, new, is_exclusive)?;
-        if let Some((real, file)) = real.zip(ops.first().and_then(Op::inode)) {
-            self.descriptions.expect(tracee.pid, fd, real, file);
+    pub(super) fn named(&mut self, Naming { spot, change }: Naming) -> io::Result<Vec<Op>> {
+        let now = spot.path.symlink_metadata().ok();
+        let has_changed =
+            now.as_ref().map(Identity::of) != spot.metadata.as_ref().map(Identity::of);
+        match change {
+            Change::Creation { is_exclusive } => self.created(&spot, now, is_exclusive),
+            Change::Other(op) => Ok(Vec::from_iter(has_changed.then_some(op))),
         }
-        Ok(ops)
     }
 
     /// `new` is what has come to be at `spot`, or in it with no name.
@@ -127,6 +138,7 @@ impl Journal<'_> {
         };
         self.next_inode = Inode(inode.0 + 1);
         self.nodes.insert(identity, node);
+        new.is_file().then(|| self.descriptions.expect(new.ino(), inode));
         self.exclusive
             .extend(spot.path.file_name().filter(|_| is_named && is_exclusive).map(from_os));
         Ok(vec![Op::Create { node, path: self.inside(spot).filter(|_| is_named), attributes }])
@@ -146,7 +158,7 @@ impl Journal<'_> {
             (Some(Node::File(file)), Some(path)) => {
                 self.exclusive.extend(to.path.file_name().map(from_os));
                 let attempt = (Attempt::Create(path.clone()), true);
-                self.begin(tracee, Some(attempt), Some(Deed::Plain(Op::Link { file, path })))
+                self.begin(tracee, Some(attempt), Some(naming(to, Op::Link { file, path })))
             }
             (_, Some(path)) if self.inside(&from).is_none() => {
                 self.begin(tracee, None, Some(moved_in(&path)))
@@ -179,7 +191,7 @@ impl Journal<'_> {
             _ if flags & libc::RENAME_WHITEOUT != 0 => unknown("leaves a whiteout"),
             (Some(from), Some(to)) if moved.is_some() && (replaced.is_some() || !exchanges) => {
                 let attempt = (Attempt::Rename(from.clone(), to.clone()), false);
-                let deed = Deed::Plain(Op::Rename { from, to, exchanges });
+                let deed = naming(new, Op::Rename { from, to, exchanges });
                 return self.begin(tracee, Some(attempt), Some(deed));
             }
             (Some(_), Some(_)) if moved.or(replaced).is_none() => return Ok(Answer::Pass),
@@ -201,7 +213,7 @@ impl Journal<'_> {
         match self.inside(&spot).filter(|path| lookup(&self.files.image, path).is_some()) {
             Some(path) => {
                 let attempt = (Attempt::Remove(path.clone()), false);
-                self.begin(tracee, Some(attempt), Some(Deed::Plain(Op::Remove(path))))
+                self.begin(tracee, Some(attempt), Some(naming(spot, Op::Remove(path))))
             }
             None => Ok(Answer::Pass),
         }

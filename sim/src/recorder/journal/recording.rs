@@ -80,6 +80,7 @@ pub(crate) fn record(
         asides: Asides::default(),
         outside,
         foreign: Default::default(),
+        unseen: None,
         maps: Default::default(),
         has_limits: false,
         readers: Default::default(),
@@ -88,6 +89,7 @@ pub(crate) fn record(
     };
     let scope = if watch.reads { Scope::ChangesAndReads } else { Scope::Changes };
     let ending = trace(&body(words, watch.root)?, input, scope, &sentry, &mut journal)?;
+    journal.note_unseen()?;
     if let Ending::Exited { status, .. } = ending {
         let status = status.code().unwrap_or_else(|| 128 + status.signal().unwrap_or_default());
         journal.catch_up()?;
