@@ -15,7 +15,12 @@
 
 #![cfg_attr(
     not(all(target_os = "linux", target_arch = "x86_64")),
-    expect(dead_code, unused_imports, reason = "there is no recorder here to use all of it")
+    expect(
+        dead_code,
+        unused_imports,
+        unused_variables,
+        reason = "there is no recorder here to use all of it"
+    )
 )]
 
 mod case;
