@@ -220,7 +220,12 @@ impl Reader {
                 return Err(SyntaxError::new("the files end with more than a recording can hold"));
             }
         } else if ["create", "link", "write", "resize"].iter().any(|it| words.clone().accept(it)) {
-            self.files.apply(&Op::parse(words)?).map_err(SyntaxError::new)?;
+            match Op::parse(words)? {
+                Op::Create { path: None, .. } => {
+                    return Err(SyntaxError::new("a file of the starting state needs a path"));
+                }
+                op => self.files.apply(&op).map_err(SyntaxError::new)?,
+            }
         } else {
             let all = "place, check, incidental, ignore, ends, create, link, write or resize";
             return Err(words.unexpected(all));
