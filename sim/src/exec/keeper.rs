@@ -112,7 +112,11 @@ fn show_as(home: &Path, place: &Path) -> io::Result<()> {
 
 impl Shell {
     fn start(command: &str, home: &Path) -> io::Result<Self> {
-        let script = format!("read -r _ && exec <{INPUT} && cd -P ./{DISK} || exit; {command}");
+        // It is one line, so that errors have the command's own line numbers, and leaves no trace.
+        let script = format!(
+            "set -- \"$OLDPWD\"; read -r OLDPWD && exec <{INPUT} && cd -P ./{DISK} || exit; \
+             OLDPWD=$1; shift; {command}"
+        );
         let (output, mut shell) = (io::pipe()?, Command::new("/bin/sh"));
         shell.args(["-c", &script]).current_dir(home).process_group(0).stdin(Stdio::piped());
         let child = shell.stdout(output.1.try_clone()?).stderr(output.1.try_clone()?).spawn()?;

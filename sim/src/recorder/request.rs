@@ -90,8 +90,10 @@ pub(super) enum Request {
     Queue(&'static str),
     /// On the size of files.
     Limit,
-    /// It reads or sets a thread's cores, or starts a thread that inherits them.
+    /// It reads, sets or depends on a thread's cores.
     Cores,
+    /// Of a thread or a process.
+    Start,
     /// It changes nothing.
     Look(At),
     /// It can end other threads, none of which may be in the middle of a call then.

@@ -104,13 +104,14 @@ impl Sentry {
         self.pipes[0].0.metadata().map(|it| Identity::of(&it))
     }
 
-    /// Returns once the program has been ended.
-    pub(super) fn stand(&self) {
+    /// Returns once the program has been ended. Until then it calls `tick` every so often.
+    pub(super) fn stand(&self, tick: impl Fn()) {
         loop {
             _ = poll(
                 &mut self.pipes.each_ref().map(|(it, _)| PollFd::new(it, PollFlags::IN)),
                 Some(&TICK),
             );
+            tick();
             let mut state = self.state();
             (0..2).for_each(|pipe| self.empty(pipe, &mut state));
             let cut = match state.cut {

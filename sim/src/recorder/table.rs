@@ -170,10 +170,11 @@ const CALLS: &[Call] = calls! {
     __NR_prlimit64, Among(1, &[linux::RLIMIT_FSIZE]), |_| Limit;
     __NR_sched_getaffinity, Always, |_| Cores;
     __NR_sched_setaffinity, Always, |_| Cores;
-    __NR_clone, Always, |_| Cores;
-    __NR_clone3, Always, |_| Cores;
-    __NR_fork, Always, |_| Cores;
-    __NR_vfork, Always, |_| Cores;
+    __NR_sched_setattr, Always, |_| Cores;
+    __NR_clone, Always, |_| Start;
+    __NR_clone3, Always, |_| Start;
+    __NR_fork, Always, |_| Start;
+    __NR_vfork, Always, |_| Start;
     __NR_exit_group, Always, |_| End;
     __NR_execve, Always, |_| End;
     __NR_execveat, Always, |_| End;

@@ -75,18 +75,19 @@ pub(super) fn trace(
     watcher: &mut impl Watcher,
 ) -> io::Result<Ending> {
     let (filter, [output, errors]) = (table::filter(scope), sentry.writers().map(AsFd::as_fd));
+    let tether = &Tether::default();
     let follow = || {
         let held = Held::fork(body, [input, output, errors], &filter)?;
         let first = held.seize().map_err(about(FORBIDDEN))?;
         let has_begun = matches!(body, Body::Closure(_));
         let has_own_core = thread::available_parallelism().is_ok_and(|cores| cores.get() > 1);
         let spin = if has_own_core { SPIN } else { Duration::ZERO };
-        let (family, calls, alone, waiting, tether) = Default::default();
+        let (family, calls, alone, waiting) = Default::default();
         Tracer { sentry, watcher, first, has_begun, family, calls, alone, waiting, spin, tether }
             .run()
     };
     thread::scope(|scope| {
-        scope.spawn(|| sentry.stand());
+        scope.spawn(|| sentry.stand(|| tether.free_if_old()));
         // A thread of its own waits for no child but these.
         let ending = scope.spawn(follow).join();
         sentry.end();
@@ -107,7 +108,7 @@ struct Tracer<'a, W: Watcher> {
     alone: Option<Pid>,
     waiting: VecDeque<(Pid, c_int)>,
     spin: Duration,
-    tether: Tether,
+    tether: &'a Tether,
 }
 
 impl<W: Watcher> Tracer<'_, W> {
@@ -211,7 +212,7 @@ impl<W: Watcher> Tracer<'_, W> {
         };
         let request = decode(tracee.arguments());
         match request {
-            Request::Cores | Request::End => self.tether.free(),
+            Request::Cores | Request::Start | Request::End => self.tether.free(),
             _ => self.tether.count(pid),
         }
         let answer = self.watcher.enter(&tracee, name, request).map_err(about(name))?;

@@ -80,7 +80,7 @@ fn last_call_before_an_unwatched_exit_is_recorded() {
 
 #[test]
 fn program_and_its_children_keep_their_cores() {
-    let source = r#"import os, subprocess, threading
+    let source = r#"import os, subprocess, threading, time
 def busy():
     with open("log", "ab", buffering=0) as log:
         for _ in range(50): log.write(b"x")
@@ -91,6 +91,10 @@ for cores in os.sched_getaffinity(0), {max(os.sched_getaffinity(0))}:
     busy(); assert int(subprocess.check_output("nproc", env={})) == len(cores)
     busy(); thread = threading.Thread(target=lambda: seen.append(os.sched_getaffinity(0)))
     thread.start(); thread.join(); assert seen.pop() == cores
+allowed = lambda: [line for line in open("/proc/self/status") if line.startswith("Cpus_allowed")]
+os.sched_setaffinity(0, os.sched_getaffinity(os.getppid()))
+before = allowed(); busy()
+while allowed() != before: time.sleep(0.01)
 "#;
     Desk::new().run(&["exec", "--faults", "none", "--", "python3", "-c", source], 0);
 }

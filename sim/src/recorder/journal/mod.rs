@@ -184,8 +184,10 @@ impl Watcher for Journal<'_> {
                 self.has_limits = true;
                 Ok(Answer::Pass)
             }
-            Request::End => Ok(Answer::Follow(Pending { deed: None, outside: Vec::new() })),
-            Request::Clone(_) | Request::Cores | Request::Look(_) => Ok(Answer::Pass),
+            Request::Cores | Request::End => {
+                Ok(Answer::Follow(Pending { deed: None, outside: Vec::new() }))
+            }
+            Request::Clone(_) | Request::Start | Request::Look(_) => Ok(Answer::Pass),
         }
     }
 
