@@ -6,7 +6,7 @@
 //! ```
 
 use std::env;
-use std::fs::{self, DirBuilder, File, Permissions};
+use std::fs::{self, DirBuilder, Permissions};
 use std::io::{self, BufRead, BufReader, Write};
 use std::os::unix::fs::{DirBuilderExt, PermissionsExt};
 use std::os::unix::process::CommandExt;
@@ -49,12 +49,6 @@ fn base() -> PathBuf {
     let may_choose =
         env::var_os("TMPDIR").is_none() && rustix::fs::statvfs(IN_MEMORY).is_ok_and(suits);
     if may_choose { IN_MEMORY.into() } else { env::temp_dir() }
-}
-
-/// To empty a file first would free its pages, only to take them again.
-fn overwrite(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    let mut file = File::options().write(true).create(true).truncate(false).open(path)?;
-    file.write_all(bytes).and_then(|()| file.set_len(bytes.len() as u64))
 }
 
 impl Workshop {
@@ -136,7 +130,7 @@ impl Drop for Workshop {
 impl Bench {
     /// Makes `state` its directory, and `input` what its commands read.
     pub(crate) fn lay_out(&mut self, state: &Image, input: &[u8]) -> io::Result<()> {
-        let laid = self.mirror.show(state).and_then(|()| overwrite(&self.home.join(INPUT), input));
+        let laid = self.mirror.show(state).and_then(|()| fs::write(self.home.join(INPUT), input));
         laid.map_err(about("cannot write a state out"))
     }
 

@@ -204,7 +204,7 @@ impl Watcher for Journal<'_> {
             Deed::Named(naming) => {
                 // Any other change to that name would wait for us.
                 tracee.resume();
-                self.named(naming)?
+                self.named(naming, true)?
             }
             Deed::Nameless(spot) => {
                 self.created(&spot, tracee.metadata(result as c_int)?, false)?
@@ -257,7 +257,7 @@ impl Journal<'_> {
 
     fn note_unseen(&mut self) -> io::Result<()> {
         let Some((naming, stack)) = self.unseen.take() else { return Ok(()) };
-        self.named(naming).and_then(|ops| self.note(ops, Some(stack)))
+        self.named(naming, false).and_then(|ops| self.note(ops, Some(stack)))
     }
 
     /// Returns the stack of a call, or fails it if it is the one to. An `attempt` says whether it needs

@@ -101,13 +101,17 @@ impl Journal<'_> {
         }
     }
 
-    pub(super) fn named(&mut self, Naming { spot, change }: Naming) -> io::Result<Vec<Op>> {
-        let now = spot.path.symlink_metadata().ok();
-        let has_changed =
-            now.as_ref().map(Identity::of) != spot.metadata.as_ref().map(Identity::of);
+    /// Unless the call was seen to succeed, the name says whether it did.
+    pub(super) fn named(&mut self, naming: Naming, was_seen: bool) -> io::Result<Vec<Op>> {
+        let Naming { spot, change } = naming;
+        let now = || spot.path.symlink_metadata().ok();
         match change {
-            Change::Creation { is_exclusive } => self.created(&spot, now, is_exclusive),
-            Change::Other(op) => Ok(Vec::from_iter(has_changed.then_some(op))),
+            Change::Creation { is_exclusive } => self.created(&spot, now(), is_exclusive),
+            Change::Other(op) => {
+                let before = spot.metadata.as_ref().map(Identity::of);
+                let is_done = was_seen || now().as_ref().map(Identity::of) != before;
+                Ok(Vec::from_iter(is_done.then_some(op)))
+            }
         }
     }
 
