@@ -1,11 +1,15 @@
 //! Numbered tables of byte strings, each ordered by key.
 
+mod key;
+
 use std::ops::Bound;
 use std::sync::Arc;
 
 use imbl::OrdMap;
 
-type Rows = OrdMap<Arc<[u8]>, Arc<[u8]>>;
+use self::key::{Key, Sought};
+
+type Rows = OrdMap<Key, Arc<[u8]>>;
 
 #[derive(Clone, Debug, Default)]
 struct Table {
@@ -63,17 +67,17 @@ impl Tables {
 
     /// The value stored under `key`.
     pub fn get(&self, table: usize, key: &[u8]) -> Option<&[u8]> {
-        self.0[table].rows.get(key).map(|value| &**value)
+        self.0[table].rows.get(&Sought::new(key)).map(|value| &**value)
     }
 
     /// Stores `value` under `key`, replacing any other.
     pub fn put(&mut self, table: usize, key: &[u8], value: &[u8]) {
-        self.0[table].rows.insert(key.into(), value.into());
+        self.0[table].rows.insert(Key::new(key), value.into());
     }
 
     /// Removes `key` if it is there.
     pub fn delete(&mut self, table: usize, key: &[u8]) {
-        self.0[table].rows.remove(key);
+        self.0[table].rows.remove(&Sought::new(key));
     }
 
     /// Removes the rows that [`Tables::range`] selects, and returns how many there were.
@@ -98,15 +102,16 @@ impl Tables {
                 Bound::Included(end) | Bound::Excluded(end),
             ) => start >= end,
         };
-        let rows = (!empty).then(|| self.0[table].rows.range::<_, [u8]>((start, end)));
-        rows.into_iter().flatten().map(|(key, value)| (&**key, &**value))
+        let bounds = (start.map(Sought::new), end.map(Sought::new));
+        let rows = (!empty).then(|| self.0[table].rows.range(bounds));
+        rows.into_iter().flatten().map(|(key, value)| (&*key.bytes, &**value))
     }
 
     /// Every row as table number, key and value, in that order.
     pub fn rows(&self) -> impl Iterator<Item = (usize, &[u8], &[u8])> {
         let tables = self.0.iter().enumerate();
         tables.flat_map(|(number, table)| {
-            table.rows.iter().map(move |(key, value)| (number, &**key, &**value))
+            table.rows.iter().map(move |(key, value)| (number, &*key.bytes, &**value))
         })
     }
 }
