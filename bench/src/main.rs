@@ -39,6 +39,9 @@ struct Args {
     /// Be the process in which one load's memory is measured
     #[arg(long, hide = true)]
     peak_with_cache: Option<usize>,
+    /// Be the process in which one task is timed, at the size that --rows gives
+    #[arg(long, hide = true)]
+    time_task: Option<String>,
     /// Be the program that is recorded, and make as many of these calls as --rows says
     #[arg(long, hide = true)]
     make: Option<exec::Calls>,
@@ -72,6 +75,9 @@ fn main() -> Result<()> {
         .with_context(|| format!("cannot use {}; choose another --dir", args.dir.display()))?;
     if let Some(cache_bytes) = args.peak_with_cache {
         return engine::print_peak(dir.path(), rows, &args.only, cache_bytes);
+    }
+    if let Some(task) = &args.time_task {
+        return scale::print_times(dir.path(), task, rows);
     }
     let mut ratios = Ratios::default();
     for part in Part::value_variants() {

@@ -101,7 +101,7 @@ pub(crate) fn compare(
         for (name, create) in ENGINES.into_iter().filter(|(name, _)| chosen(name)) {
             eprintln!("engine, round {round} of {rounds}: {name}");
             let dir = tempfile::tempdir_in(dir)?;
-            warm_memory(rows);
+            warm_memory((10 * rows * size_of::<Row>()).min(2 * CACHE_BYTES));
             let tenth = rows * size_of::<Row>() / 10;
             let mut engine =
                 create(dir.path(), if name.ends_with(SMALL_CACHE) { tenth } else { CACHE_BYTES })?;
@@ -114,9 +114,9 @@ pub(crate) fn compare(
 }
 
 /// A virtual machine may give idle memory back to its host, and is then ten times as slow to use it
-/// again. That would fall on each engine that follows a smaller one, so all follow this.
-fn warm_memory(rows: usize) {
-    std::hint::black_box(vec![1_u8; (10 * rows * size_of::<Row>()).min(2 * CACHE_BYTES)]);
+/// again. That would fall on each measurement that follows a smaller one, so all follow this.
+pub(crate) fn warm_memory(bytes: usize) {
+    std::hint::black_box(vec![1_u8; bytes]);
 }
 
 fn times(samples: &Samples, names: &[&str]) -> String {

@@ -1,171 +1,73 @@
 //! What ten times the rows, holes, tables or steps costs.
+//!
+//! Each measurement has a process of its own. In a shared one the smaller size would reuse the memory
+//! that the larger had left with the allocator, and only the larger would pay for getting any.
 
 mod cases;
+mod work;
 
-use std::fmt::Write;
-use std::fs;
 use std::path::Path;
+use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
-use shakedb::sql::{Script, Session};
-use shakedb::store::{ClusteredOptions, HeapFile, HeapFileOptions, PagedOptions};
-use shakedb::tablespace::{Storage, StorageOptions, TablespaceOptions};
-use shakedb::{Column, ColumnType, Database, Options, Store, TableDefinition, values};
 
-use crate::engine::shakedb::Shakedb;
-use crate::engine::{CACHE_BYTES, Engine, Row};
-use crate::figures::{Ratios, Samples, Table, time};
-use crate::harness::{self, workload};
-use crate::random::Random;
+use self::work::WORK;
+use crate::engine::{CACHE_BYTES, warm_memory};
+use crate::figures::{Ratios, Samples, Table};
 
-/// Does this much of one kind of work in an empty directory, and returns each phase's seconds.
-type Work = fn(&Path, usize) -> Result<Vec<(&'static str, f64)>>;
+/// The name and the seconds of each.
+type Phases = Vec<(&'static str, f64)>;
 
-const WORK: [(&str, usize, Work); 7] = [
-    ("rows", 50_000, |dir, count| rows(dir, count, Store::Clustered(ClusteredOptions::default()))),
-    ("paged-rows", 50_000, |dir, count| rows(dir, count, Store::Paged(PagedOptions::default()))),
-    ("sql", 100_000, script),
-    ("holes", 20_000, holes),
-    ("tables", 100, tables),
-    ("steps", 2000, steps),
-    ("case", 5000, |_, rows| cases::run(rows)),
-];
+/// Each kind of work and each target's case, with its smaller size.
+fn tasks() -> impl Iterator<Item = (&'static str, usize)> {
+    let work = WORK.into_iter().map(|(name, count, _)| (name, count));
+    work.chain(cases::names().map(|name| (name, cases::ROWS)))
+}
 
 pub(crate) fn compare(dir: &Path, rounds: u8, ratios: &mut Ratios) -> Result<String> {
     let mut table = Table::new("milliseconds", ["N", "for N", "for 10 N", "times"]);
-    for (what, count, work) in WORK {
-        eprintln!("scale: {what}");
+    for (task, count) in tasks() {
+        eprintln!("scale: {task}");
         let (mut samples, mut phases) = (Samples::default(), Vec::new());
         for _ in 0..rounds {
             for (size, count) in [("small", count), ("large", count * 10)] {
-                phases = work(tempfile::tempdir_in(dir)?.path(), count)?;
-                phases.iter().for_each(|&(phase, seconds)| samples.add(phase, size, seconds));
+                phases = in_new_process(dir, task, count)?;
+                phases.iter().for_each(|(phase, seconds)| samples.add(phase, size, *seconds));
             }
         }
         for (phase, _) in phases {
-            let [small, large] = ["small", "large"].map(|size| samples.median(phase, size));
-            let name = format!("{phase}-{what}");
-            ratios.add(&name, "linear", small.map(|small| small * 10.0), large);
+            let [small, large] = ["small", "large"].map(|size| samples.median(&phase, size));
+            ratios.add(&phase, "linear", small.map(|small| small * 10.0), large);
             let [small, large] = [small, large].map(|seconds| seconds.unwrap_or(0.0) * 1000.0);
             let figures = [small, large, large / small].map(|figure| format!("{figure:.1}"));
-            table.row(&name, std::iter::once(count.to_string()).chain(figures));
+            table.row(&phase, std::iter::once(count.to_string()).chain(figures));
         }
     }
     Ok(table.text())
 }
 
-fn rows(dir: &Path, count: usize, store: Store) -> Result<Vec<(&'static str, f64)>> {
-    let mut random = Random::new();
-    let rows: Vec<Row> = (0..count).map(|_| (random.bytes(), random.bytes())).collect();
-    let keys: Vec<_> = rows.iter().map(|row| row.0).collect();
-    // Both sizes are logged, so that both have a log to recover from.
-    let options = Options::default().cache_bytes(CACHE_BYTES).log_bytes(u64::MAX);
-    let mut engine = Shakedb::with_options(&dir.join("db"), options, store)?;
-    let load = time(|| engine.insert(&rows))?;
-    let recovery = recover_a_copy(dir, count)?;
-    engine.checkpoint()?;
-    let check = time(|| require_sound(&engine.0))?;
-    let free = time(|| engine.delete(&keys))?;
-    require_rows(&engine.0, 0)?;
-    Ok(vec![("load", load), ("recovery", recovery), ("check", check), ("free", free)])
+fn in_new_process(dir: &Path, task: &str, count: usize) -> Result<Vec<(String, f64)>> {
+    warm_memory(CACHE_BYTES);
+    let mut command = Command::new(std::env::current_exe()?);
+    command.args(["--time-task", task, "--rows", &count.to_string(), "--dir"]).arg(dir);
+    let output = command.stderr(Stdio::inherit()).output()?;
+    ensure!(output.status.success(), "{task} failed at a size of {count}");
+    Ok(serde_json::from_slice(&output.stdout)?)
 }
 
-/// Single-row `INSERT`s in transactions of a thousand, with a scattered index and the default cache.
-fn script(dir: &Path, count: usize) -> Result<Vec<(&'static str, f64)>> {
-    let mut text =
-        "CREATE TABLE t (id INT PRIMARY KEY, name VARCHAR(40), n INT, KEY (n));\n".to_owned();
-    let mut random = Random::new();
-    for id in 0..count {
-        let begin = if id % 1000 == 0 { "COMMIT; BEGIN;\n" } else { "" };
-        writeln!(
-            text,
-            "{begin}INSERT INTO t VALUES ({id}, 'name {id}', {});",
-            random.below(1 << 30)
-        )?;
-    }
-    text += "COMMIT;";
-    let db = Database::open(dir)?;
-    let mut session = Session::new(db.clone());
-    let load = time(|| {
-        Script::new(text.as_bytes()).try_for_each(|it| session.execute(it?).map(drop))?;
-        Ok(db.checkpoint()?)
-    })?;
-    require_rows(&db, count).map(|()| vec![("load", load)])
-}
-
-fn holes(dir: &Path, count: usize) -> Result<Vec<(&'static str, f64)>> {
-    let mut storage = Storage::open(dir, StorageOptions::default().cache_bytes(CACHE_BYTES))?;
-    let (file, mut random) = (storage.create_file(None, "heap")?, Random::new());
-    let mut heap = HeapFile::create(&mut storage, file, HeapFileOptions::default())?;
-    let mut record = || &[7; 200][..20 + random.below(180)];
-    let records = (0..2 * count).map(|_| heap.insert(&mut storage, record()));
-    let positions = records.collect::<shakedb::Result<Vec<_>>>()?;
-    let mut every_other = positions.into_iter().step_by(2);
-    let free = time(|| Ok(every_other.try_for_each(|at| heap.delete(&mut storage, at))?))?;
-    let check = time(|| {
-        ensure!(heap.check(&storage)?.is_empty(), "the heap file is damaged");
-        Ok(())
-    })?;
-    let load =
-        time(|| Ok((0..count).try_for_each(|_| heap.insert(&mut storage, record()).map(drop))?))?;
-    Ok(vec![("free", free), ("check", check), ("load", load)])
-}
-
-fn tables(dir: &Path, count: usize) -> Result<Vec<(&'static str, f64)>> {
-    let db = Database::open(dir.join("db"))?;
-    db.create_tablespace("all", &TablespaceOptions::default())?;
-    let names: Vec<_> = (0..count).map(|number| format!("t{number}")).collect();
-    let load = time(|| {
-        for name in &names {
-            let table = TableDefinition::new(name).column(Column::new("a", ColumnType::Int));
-            db.create_table(table.tablespace("all"))?;
-        }
-        let mut transaction = db.begin();
-        names.iter().try_for_each(|name| transaction.insert(name, values![1]).map(drop))?;
-        Ok(transaction.commit()?)
-    })?;
-    let recovery = recover_a_copy(dir, count)?;
-    let check = time(|| require_sound(&db))?;
-    let free = time(|| Ok(names.iter().try_for_each(|name| db.drop_table(name))?))?;
-    Ok(vec![("load", load), ("recovery", recovery), ("check", check), ("free", free)])
-}
-
-/// Shrinks a long case whose last commit a lying sync loses.
-fn steps(_: &Path, count: usize) -> Result<Vec<(&'static str, f64)>> {
-    let ending = "put t0 \"last\" \"\"\ncommit\n! lying-sync\n! power-loss at end losing all\n";
-    let text = workload::case("kv", "options tables=1\n", &workload::mixed(count)) + ending;
-    let target = harness::target("kv")?;
-    let failure = target.run_case(&text)?.failure.context("the lost commit went unnoticed")?;
-    let shrink = time(|| {
-        ensure!(target.shrink(&failure).steps() <= 5, "the case did not shrink");
-        Ok(())
-    })?;
-    Ok(vec![("shrink", shrink)])
-}
-
-/// Opens the files of the open database `dir/db` as a crash would leave them.
-fn recover_a_copy(dir: &Path, rows: usize) -> Result<f64> {
-    let copy = dir.join("copy");
-    fs::create_dir(&copy)?;
-    for entry in fs::read_dir(dir.join("db"))? {
-        let entry = entry?;
-        fs::copy(entry.path(), copy.join(entry.file_name()))?;
-    }
-    let (options, start) = (Options::default().cache_bytes(CACHE_BYTES), std::time::Instant::now());
-    let db = Database::open_with(&copy, options)?;
-    let seconds = start.elapsed().as_secs_f64();
-    require_sound(&db).and_then(|()| require_rows(&db, rows)).map(|()| seconds)
-}
-
-fn require_rows(db: &Database, expected: usize) -> Result<()> {
-    let tables = db.tables()?;
-    let rows = tables.iter().map(|table| db.table_stats(table).map(|stats| stats.rows));
-    let rows = rows.sum::<shakedb::Result<u64>>()?;
-    ensure!(rows == expected as u64, "the database has {rows} rows, not {expected}");
+/// Does one task, and prints its phases as JSON.
+pub(crate) fn print_times(dir: &Path, task: &str, count: usize) -> Result<()> {
+    let (_, smaller) = tasks().find(|(name, _)| *name == task).context("no such task")?;
+    // What a process does only once would otherwise pad the smaller size, and flatter the ratio.
+    perform(dir, task, smaller / 100)?;
+    println!("{}", serde_json::to_string(&perform(dir, task, count)?)?);
     Ok(())
 }
 
-fn require_sound(db: &Database) -> Result<()> {
-    ensure!(db.check()?.is_empty(), "the database is damaged");
-    Ok(())
+fn perform(dir: &Path, task: &str, count: usize) -> Result<Vec<(String, f64)>> {
+    let Some((.., work)) = WORK.into_iter().find(|(name, ..)| *name == task) else {
+        return Ok(vec![(task.to_owned(), cases::run(task, count)?)]);
+    };
+    let phases = work(tempfile::tempdir_in(dir)?.path(), count)?.into_iter();
+    Ok(phases.map(|(phase, seconds)| (format!("{phase}-{task}"), seconds)).collect())
 }

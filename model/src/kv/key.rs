@@ -57,7 +57,8 @@ mod tests {
     #[test]
     fn keys_order_as_their_bytes_do() {
         let mut all = Vec::new();
-        for (start, len) in [0, 1, 255].into_iter().flat_map(|it| (0..11).map(move |len| (it, len))) {
+        for (start, len) in [0, 1, 255].into_iter().flat_map(|it| (0..11).map(move |len| (it, len)))
+        {
             let ends: [&[u8]; 5] = [&[], &[0], &[1], &[255], &[0, 1]];
             all.extend(ends.map(|end| [&vec![start; len], end].concat()));
         }
