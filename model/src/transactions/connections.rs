@@ -5,6 +5,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 
 use imbl::{OrdSet, Vector};
 
@@ -12,7 +13,7 @@ use super::key::Key;
 use super::{Database, Error, Object, Result, Table, require};
 
 /// A table, the number of one of its unique indexes, and a key there.
-pub(super) type Lock = (String, usize, Key);
+pub(super) type Lock = (Arc<str>, usize, Key);
 
 /// All that a rollback to this point brings back.
 #[derive(Clone, Debug)]
@@ -20,7 +21,7 @@ pub struct Mark {
     /// The snapshot, with the transaction's own changes.
     pub(super) view: Database,
     /// The tables and primary keys of those changes.
-    pub(super) changed: OrdSet<(String, Key)>,
+    pub(super) changed: OrdSet<(Arc<str>, Key)>,
     pub(super) locks: OrdSet<Lock>,
 }
 
@@ -38,7 +39,7 @@ pub(super) struct Transaction {
     /// The keys of every row that others have committed since it began, before and after.
     pub(super) missed: OrdSet<Lock>,
     /// The tables that were defined since it began.
-    redefined: BTreeSet<String>,
+    redefined: BTreeSet<Arc<str>>,
 }
 
 /// The highest id and row number that a table has given out, committed or not.
@@ -53,7 +54,7 @@ pub(super) struct Given {
 struct Replaced {
     commit: u64,
     /// `None` once the table has been redefined, which makes the row useless.
-    table: Option<String>,
+    table: Option<Arc<str>>,
     indexes: usize,
 }
 
@@ -61,7 +62,7 @@ struct Replaced {
 #[derive(Clone, Debug, Default)]
 pub struct Connections {
     pub(super) open: BTreeMap<usize, Transaction>,
-    pub(super) given: BTreeMap<String, Given>,
+    pub(super) given: BTreeMap<Arc<str>, Given>,
     commits: u64,
     /// Oldest first.
     replaced: Vector<Replaced>,
@@ -205,17 +206,17 @@ impl Connections {
     /// Refuses to redefine a table that some transaction has changed.
     pub fn require_unlocked(&self, table: &str) -> Result<()> {
         let mut locks = self.open.values().flat_map(|transaction| &transaction.now.locks);
-        require(locks.all(|(locked, ..)| locked != table), Error::InUse(Object::Table))
+        require(locks.all(|(locked, ..)| **locked != *table), Error::InUse(Object::Table))
     }
 
     /// Takes note that a table was created, altered or dropped, which made `latest`.
     pub fn redefine(&mut self, table: &str, latest: &Database) {
         for transaction in self.open.values_mut() {
             transaction.redefined.insert(table.into());
-            transaction.waits_for.take_if(|(wanted, ..)| wanted == table);
+            transaction.waits_for.take_if(|(wanted, ..)| **wanted == *table);
         }
         for row in self.replaced.iter_mut() {
-            row.table.take_if(|name| name == table);
+            row.table.take_if(|name| **name == *table);
         }
         if latest.table(table).is_err() {
             self.given.remove(table);

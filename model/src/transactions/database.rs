@@ -1,5 +1,7 @@
 //! One committed state: tables and tablespaces. A refused change of definition changes nothing.
 
+use std::sync::Arc;
+
 use imbl::OrdMap;
 
 use super::{Definition, Error, Index, Object, PRIMARY, Result, Table, require};
@@ -7,7 +9,7 @@ use super::{Definition, Error, Index, Object, PRIMARY, Result, Table, require};
 /// Every table and tablespace.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Database {
-    pub(super) tables: OrdMap<String, Table>,
+    pub(super) tables: OrdMap<Arc<str>, Table>,
     tablespaces: OrdMap<String, Option<u32>>,
 }
 
@@ -87,7 +89,7 @@ impl Database {
 
     fn add(&mut self, table: Table) -> Result<()> {
         let Definition { name, tablespace, .. } = table.definition();
-        require(!self.tables.contains_key(name), Error::AlreadyExists(Object::Table))?;
+        require(!self.tables.contains_key(name.as_str()), Error::AlreadyExists(Object::Table))?;
         let has_place = tablespace.iter().all(|space| self.tablespaces.contains_key(space));
         require(has_place, Error::NotFound(Object::Tablespace))?;
         self.set(table);
@@ -95,6 +97,6 @@ impl Database {
     }
 
     fn set(&mut self, table: Table) {
-        self.tables.insert(table.definition().name.clone(), table);
+        self.tables.insert(table.schema.name.clone(), table);
     }
 }

@@ -3,19 +3,32 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
+use super::Row;
 use crate::values::{Column, Value, compare_keys};
 
-/// A whole key, or a place just before or after all the keys that start with some values.
+/// The columns of a key, each with the position of its value.
+pub(super) type Shape = Arc<[(Column, usize)]>;
+
+/// A whole key, or a place just before or after all the keys that start with some values. The key of a
+/// row shares that row, and so copies nothing.
 #[derive(Clone, Debug)]
 pub(super) struct Key {
-    parts: Arc<[(Column, Value)]>,
+    shape: Shape,
+    values: Row,
     /// Where it lies among the keys that start with its parts. `Equal` for a whole key.
     side: Ordering,
 }
 
 impl Key {
-    pub(super) fn new(parts: impl Iterator<Item = (Column, Value)>) -> Self {
-        Self { parts: parts.collect(), side: Ordering::Equal }
+    pub(super) fn of_row(shape: &Shape, row: &Row) -> Self {
+        Self { shape: shape.clone(), values: row.clone(), side: Ordering::Equal }
+    }
+
+    /// With these `values` in the first columns of `shape`.
+    pub(super) fn starting_with(shape: &Shape, values: &[Value]) -> Self {
+        let columns = shape.iter().map(|&(column, _)| column);
+        let shape = columns.zip(0..values.len()).collect();
+        Self { shape, values: values.into(), side: Ordering::Equal }
     }
 
     /// The place just before the keys that start with this one for `Less`, and after for `Greater`.
@@ -26,13 +39,14 @@ impl Key {
 
 impl Ord for Key {
     fn cmp(&self, other: &Self) -> Ordering {
-        let [left, right] = [self, other].map(|key| key.parts.iter().map(|(_, value)| value));
-        let by_side = || match self.parts.len().cmp(&other.parts.len()) {
+        let [left, right] =
+            [self, other].map(|key| key.shape.iter().map(|&(_, at)| &key.values[at]));
+        let by_side = || match self.shape.len().cmp(&other.shape.len()) {
             Ordering::Less => self.side,
             Ordering::Equal => self.side.cmp(&other.side),
             Ordering::Greater => other.side.reverse(),
         };
-        compare_keys(self.parts.iter().map(|(column, _)| column), left, right).then_with(by_side)
+        compare_keys(self.shape.iter().map(|(column, _)| column), left, right).then_with(by_side)
     }
 }
 

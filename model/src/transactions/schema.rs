@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::key::Key;
-use super::{Error, Object, Result, require};
+use super::key::{Key, Shape};
+use super::{Error, Object, Result, Row, require};
 use crate::values::{Collation, Column, ColumnType, Refusal, Value};
 
 /// The name of every primary key.
@@ -74,6 +74,16 @@ pub struct Schema {
     columns: Vec<Column>,
     /// The primary key, declared or not, and then the other indexes.
     pub(super) keys: Vec<KeyColumns>,
+    shapes: Vec<Shapes>,
+    /// The definition's, for each of the table's locks to share.
+    pub(super) name: Arc<str>,
+}
+
+/// Those of one index: its own columns, and the same followed by the primary key's.
+#[derive(Debug, PartialEq, Eq)]
+struct Shapes {
+    own: Shape,
+    place: Shape,
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -109,7 +119,16 @@ impl Schema {
             keys.insert(0, KeyColumns { name: PRIMARY.into(), unique: true, positions });
             columns.push(Column::new(ColumnType::Int { bytes: 8, signed: false }, false));
         }
-        Ok(Self { definition, columns, keys })
+        let shape = |positions: &[usize]| positions.iter().map(|&at| (columns[at], at)).collect();
+        let shapes = keys.iter().enumerate().map(|(index, key)| {
+            let tiebreak = if index == 0 { &[][..] } else { &keys[0].positions };
+            Shapes {
+                own: shape(&key.positions),
+                place: shape(&[&key.positions, tiebreak].concat()),
+            }
+        });
+        let (shapes, name) = (shapes.collect(), definition.name.as_str().into());
+        Ok(Self { definition, columns, keys, shapes, name })
     }
 
     /// The definition, in which primary-key and auto-increment columns are NOT NULL.
@@ -139,38 +158,28 @@ impl Schema {
         self.definition.fields.iter().position(|field| field.auto_increment)
     }
 
-    /// The values of `row` in an index.
-    pub(super) fn values<'a>(
-        &'a self,
-        index: usize,
-        row: &'a [Value],
-    ) -> impl Iterator<Item = &'a Value> {
-        self.keys[index].positions.iter().map(|&at| &row[at])
+    /// The key whose first columns in an index have these `values`.
+    pub(super) fn key(&self, index: usize, values: &[Value]) -> Key {
+        Key::starting_with(&self.shapes[index].own, values)
     }
 
-    pub(super) fn key<'a>(&self, index: usize, values: impl Iterator<Item = &'a Value>) -> Key {
-        Key::new(self.columns_of(index).copied().zip(values.cloned()))
-    }
-
-    pub(super) fn primary_key(&self, row: &[Value]) -> Key {
-        self.key(0, self.values(0, row))
+    pub(super) fn primary_key(&self, row: &Row) -> Key {
+        self.place(0, row)
     }
 
     /// The key of `row` in an index, if no other row may have it.
-    pub(super) fn exclusive_key(&self, index: usize, row: &[Value]) -> Option<Key> {
-        let has_null = self.values(index, row).any(|value| *value == Value::Null);
-        (self.keys[index].unique && !has_null).then(|| self.key(index, self.values(index, row)))
+    pub(super) fn exclusive_key(&self, index: usize, row: &Row) -> Option<Key> {
+        let has_null = self.keys[index].positions.iter().any(|&at| row[at] == Value::Null);
+        (self.keys[index].unique && !has_null).then(|| Key::of_row(&self.shapes[index].own, row))
     }
 
     /// The place of `row` in the order of an index: its values there, and then its primary key.
-    pub(super) fn place(&self, index: usize, row: &[Value]) -> Key {
-        let tiebreak = self.keys[0].positions.iter().filter(|_| index != 0);
-        let positions = self.keys[index].positions.iter().chain(tiebreak);
-        Key::new(positions.map(|&at| (self.columns[at], row[at].clone())))
+    pub(super) fn place(&self, index: usize, row: &Row) -> Key {
+        Key::of_row(&self.shapes[index].place, row)
     }
 
     /// What a row gives back after `values` were stored in it.
-    pub(super) fn store(&self, values: &[Value], number: i128) -> Result<Arc<[Value]>> {
+    pub(super) fn store(&self, values: &[Value], number: i128) -> Result<Row> {
         require(values.len() == self.definition.fields.len(), Error::Invalid)?;
         let store = |(at, value)| Column::store(&self.columns[at], value).map_err(self.blame(at));
         let number = self.has_row_number().then_some(Ok(Value::Int(number)));
@@ -204,10 +213,6 @@ impl Schema {
     pub(super) fn blame(&self, at: usize) -> impl Fn(Refusal) -> Error {
         let name = self.definition.fields.get(at).map_or("row number", |field| &field.name);
         move |refusal| Error::BadValue(name.into(), refusal)
-    }
-
-    fn columns_of(&self, index: usize) -> impl Iterator<Item = &Column> {
-        self.keys[index].positions.iter().map(|&at| &self.columns[at])
     }
 }
 

@@ -103,7 +103,7 @@ impl Table {
     pub fn get(&self, key: &[Value]) -> Result<Option<&Row>> {
         require(key.len() == self.schema.keys[0].positions.len(), Error::Invalid)?;
         self.schema.require_comparable(0, key)?;
-        Ok(self.by_key().get(&self.schema.key(0, key.iter())))
+        Ok(self.by_key().get(&self.schema.key(0, key)))
     }
 
     /// The rows that `query` asks for. A row number is never left out.
@@ -117,9 +117,9 @@ impl Table {
             }
         }
         let edge = |bound: &Bound<Vec<Value>>, outside: Ordering| match bound {
-            Included(values) => schema.key(index, values.iter()).beside(outside),
-            Excluded(values) => schema.key(index, values.iter()).beside(outside.reverse()),
-            Unbounded => schema.key(index, [].iter()).beside(outside),
+            Included(values) => schema.key(index, values).beside(outside),
+            Excluded(values) => schema.key(index, values).beside(outside.reverse()),
+            Unbounded => schema.key(index, &[]).beside(outside),
         };
         let (lower, upper) = (edge(&query.lower, Less), edge(&query.upper, Greater));
         if lower >= upper {

@@ -1,6 +1,8 @@
 //! Changing one row. The first of these to object gives the error: the values, the unique keys that
 //! the transaction sees, the locks, and the commits that it has missed.
 
+use std::sync::Arc;
+
 use super::connections::{Given, Lock, Mark, Transaction};
 use super::{Connections, Database, Error, Result, Row, Table, require};
 use crate::values::{Refusal, Value};
@@ -28,7 +30,7 @@ pub struct Change {
     pub new: Option<Row>,
     /// The id that it was given.
     pub generated: Option<i128>,
-    table: String,
+    table: Arc<str>,
     /// Those that the transaction does not hold yet.
     locks: Vec<Lock>,
 }
@@ -45,7 +47,8 @@ impl Connections {
     ) -> Result<Option<Change>> {
         let table = self.table(connection, latest, name)?.clone();
         let (schema, mut generated) = (table.schema(), None);
-        let given = self.given.entry(name.into()).or_insert_with(|| Given::at_start(&table));
+        let name = &schema.name;
+        let given = self.given.entry(name.clone()).or_insert_with(|| Given::at_start(&table));
         let (old, new) = match write {
             Write::Insert(values) => (None, Some(given.new_row(&table, values, &mut generated)?)),
             Write::Put(values) => {
@@ -62,20 +65,20 @@ impl Connections {
             }
         };
 
-        let mut wanted = Vec::from_iter(old.map(|old| (name.into(), 0, schema.primary_key(old))));
+        let mut wanted = Vec::from_iter(old.map(|old| (name.clone(), 0, schema.primary_key(old))));
         for (index, columns) in schema.keys.iter().enumerate() {
             if let Some(new) = &new
                 && let Some(key) = schema.exclusive_key(index, new)
                 && old.and_then(|old| schema.exclusive_key(index, old)).as_ref() != Some(&key)
             {
                 require(!table.has_key(index, &key), Error::Duplicate(columns.name.clone()))?;
-                wanted.push((name.into(), index, key));
+                wanted.push((name.clone(), index, key));
             }
         }
         let locks = self.lock(connection, &wanted)?;
         let missed = &self.open[&connection].missed;
         require(!wanted.iter().any(|lock| missed.contains(lock)), Error::Conflict)?;
-        Ok(Some(Change { old: old.cloned(), new, generated, table: name.into(), locks }))
+        Ok(Some(Change { old: old.cloned(), new, generated, table: name.clone(), locks }))
     }
 
     /// Makes the change that was just planned. Later ids are above the one in its row.
