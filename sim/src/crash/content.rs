@@ -7,6 +7,8 @@
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
+use smallvec::SmallVec;
+
 use crate::digest::Digest;
 
 /// The unit that a power loss keeps or loses.
@@ -48,7 +50,7 @@ pub(crate) struct Content {
 pub(super) struct Excerpt {
     /// The number of the block that the first piece is of.
     first: usize,
-    pieces: Vec<Piece>,
+    pieces: SmallVec<[Piece; 1]>,
 }
 
 /// Either may leave out zeros at its end.

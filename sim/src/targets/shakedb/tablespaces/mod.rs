@@ -192,11 +192,14 @@ impl Workload for Tablespaces {
 
     fn compare(&self, model: &Directory, contents: &Contents) -> Result<()> {
         survey::same_spaces(model, &contents.spaces)?;
-        same_entries(
-            "the first file that differs",
-            model.files.iter().map(|(path, bytes)| (path, &bytes[..])),
-            contents.files.iter().map(|(path, bytes)| (path, &bytes[..])),
-        )
+        let found = || contents.files.iter().map(|(path, bytes)| (path, &bytes[..]));
+        let is_right = |(path, bytes)| model.files.get(path).is_some_and(|it| it.holds(bytes));
+        if model.files.keys().eq(found().map(|(path, _)| path)) && found().all(is_right) {
+            return Ok(());
+        }
+        let whole = Vec::from_iter(model.files.values().map(|file| file.read(0, usize::MAX)));
+        let expected = model.files.keys().zip(whole.iter().map(Vec::as_slice));
+        same_entries("the first file that differs", expected, found())
     }
 
     fn close(&self, mut subject: Subject, context: &mut Context<Directory>) -> Result<()> {
@@ -239,10 +242,11 @@ impl Subject {
         calls: impl IntoIterator<Item = Call>,
         context: &mut Context<Directory>,
     ) -> Result<()> {
-        let calls: Vec<_> = calls.into_iter().collect();
-        context.count_operations(calls.len() as u64);
-        let mut trial = self.trial(context.model_mut());
-        calls.iter().inspect(|_| beat()).try_for_each(|call| trial.call(call).map(drop))
+        calls.into_iter().try_for_each(|call| {
+            beat();
+            context.count_operations(1);
+            self.trial(context.model_mut()).call(&call).map(drop)
+        })
     }
 
     /// Runs the calls on copies of the model and the handles, which are kept if all succeed.

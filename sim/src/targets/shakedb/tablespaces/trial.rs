@@ -2,7 +2,8 @@
 
 use shakedb::tablespace::{Descriptor, Storage, TablespaceOptions};
 use shakedown_model::tablespaces::{
-    Directory, HEADER_BLOCKS, Path, Space, blocks_needed, entry_of, is_valid_name, payload_bytes,
+    Directory, File, HEADER_BLOCKS, Path, Space, blocks_needed, entry_of, is_valid_name,
+    payload_bytes,
 };
 use shakedown_model::{Forecast, Refusal};
 
@@ -44,21 +45,21 @@ impl Trial<'_> {
                 let mut bytes = vec![0xee; *len as usize];
                 let read = trial.storage.read(file, *offset, &mut bytes);
                 let read = judge("read", &Forecast::success(), read, trial.probes)?.unwrap_or(0);
-                let expected = trial.model.read(path, *offset, bytes.len());
-                same_bytes("the bytes read", expected, &bytes[..read]).map(Some)
+                let expected = trial.model.files[path].read(*offset, bytes.len());
+                same_bytes("the bytes read", &expected, &bytes[..read]).map(Some)
             }),
             Call::Write { path, offset, bytes } => self.with_file(path, |trial, file| {
                 let (offset, bytes) = (*offset as usize, bytes.to_vec());
                 let forecast = trial.needs_room(path, offset + bytes.len());
                 let written = trial.storage.write(file, offset as u64, &bytes);
                 let written = judge("write", &forecast, written, trial.probes)?;
-                Ok(written.map(|()| trial.model.write(path, offset, &bytes)))
+                Ok(written.map(|()| trial.model.files[path].write(offset, &bytes)))
             }),
             Call::SetLen { path, len } => self.with_file(path, |trial, file| {
                 let forecast = trial.needs_room(path, *len as usize);
                 let resized = trial.storage.set_len(file, (*len).into());
                 let resized = judge("set_len", &forecast, resized, trial.probes)?;
-                Ok(resized.map(|()| trial.model.set_len(path, *len as usize)))
+                Ok(resized.map(|()| trial.model.files[path].set_len(*len as usize)))
             }),
             Call::Oversize(path) => self.with_file(path, |trial, file| {
                 let forecast = Forecast::success().refused_if(true, Refusal::TooLarge);
@@ -161,7 +162,7 @@ impl Trial<'_> {
         let Some(file) = judge("create_file", &forecast, created, self.probes)? else {
             return Ok(None);
         };
-        self.model.set_len(path, 0);
+        self.model.files.insert(path.clone(), File::default());
         self.handles.opened(path, file.into()).map(Some)
     }
 

@@ -1,9 +1,12 @@
 //! Named files, plain or in tablespaces, and bounds on the blocks that they take.
 
+mod file;
+
 use std::ops::RangeInclusive;
-use std::sync::Arc;
 
 use imbl::OrdMap;
+
+pub use self::file::File;
 
 /// The blocks of a tablespace that holds no files.
 pub const HEADER_BLOCKS: u64 = 2;
@@ -33,14 +36,14 @@ pub struct Directory {
     /// The tablespaces, by name.
     pub spaces: OrdMap<String, Space>,
     /// The bytes of each file.
-    pub files: OrdMap<Path, Arc<Vec<u8>>>,
+    pub files: OrdMap<Path, File>,
 }
 
 impl Directory {
     /// The files in a tablespace, or the plain ones, with their lengths.
     pub fn lens(&self, space: Option<&str>) -> impl Iterator<Item = (&Path, u64)> {
         let files = self.files.iter().filter(move |(path, _)| path.space.as_deref() == space);
-        files.map(|(path, bytes)| (path, bytes.len() as u64))
+        files.map(|(path, file)| (path, file.len() as u64))
     }
 
     /// Whether a plain file or a tablespace's file has this name, ignoring case.
@@ -48,29 +51,6 @@ impl Directory {
         let plain = self.lens(None).map(|(path, _)| path.name.clone());
         let mut entries = plain.chain(self.spaces.keys().map(|space| entry_of(space)));
         entries.any(|entry| entry.eq_ignore_ascii_case(name))
-    }
-
-    /// Up to `len` bytes from `offset` of a file that exists.
-    pub fn read(&self, path: &Path, offset: u64, len: usize) -> &[u8] {
-        let file = &self.files[path];
-        let rest = &file[offset.min(file.len() as u64) as usize..];
-        &rest[..len.min(rest.len())]
-    }
-
-    /// Cuts a file short or extends it with zeros, and creates it if need be.
-    pub fn set_len(&mut self, path: &Path, len: usize) {
-        self.bytes_mut(path).resize(len, 0);
-    }
-
-    /// Writes to a file, which grows to the end of `bytes`.
-    pub fn write(&mut self, path: &Path, offset: usize, bytes: &[u8]) {
-        let file = self.bytes_mut(path);
-        file.resize(file.len().max(offset + bytes.len()), 0);
-        file[offset..][..bytes.len()].copy_from_slice(bytes);
-    }
-
-    fn bytes_mut(&mut self, path: &Path) -> &mut Vec<u8> {
-        Arc::make_mut(self.files.entry(path.clone()).or_default())
     }
 }
 
@@ -112,16 +92,6 @@ pub fn blocks_needed(block_bytes: u64, lens: impl Iterator<Item = u64>) -> Range
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn gap_and_regrown_tail_read_as_zeros() {
-        let (mut directory, path) = (Directory::default(), Path { space: None, name: "a".into() });
-        directory.write(&path, 1, b"xyz");
-        directory.set_len(&path, 2);
-        directory.set_len(&path, 4);
-        assert_eq!(directory.read(&path, 0, 9), b"\0x\0\0");
-        assert_eq!(directory.read(&path, u64::MAX, 9), b"");
-    }
 
     #[test]
     fn file_takes_a_block_more_than_its_bytes() {
