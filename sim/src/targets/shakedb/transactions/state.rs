@@ -1,11 +1,12 @@
 //! What a reopen may show, and the comparison with what it does show.
 
 use std::collections::BTreeMap;
-use std::fmt::Debug;
+use std::fmt::{self, Debug};
 use std::path::PathBuf;
 
 use shakedb::TableDefinition;
 use shakedown_model::transactions::{Database, Row, Table};
+use shakedown_model::values::Value;
 
 use super::convert;
 use crate::{Error, Result};
@@ -44,7 +45,8 @@ impl Contents {
         same("the tablespaces differ", model.tablespaces(), spaces)?;
         for ((_, rows), table) in self.tables.iter().zip(model.tables()) {
             let Some(rows) = rows else { continue };
-            same(&format!("the rows of {} differ", table.definition().name), table.rows(), rows)?;
+            let what = format!("the rows of {} differ", table.definition().name);
+            same(&what, table.rows().map(Abridged), rows.iter().map(Abridged))?;
         }
         let definitions: Vec<_> = model.tables().map(|t| convert::table(t.definition())).collect();
         same("the tables differ", &definitions, self.tables.iter().map(|(table, _)| table))?;
@@ -53,6 +55,24 @@ impl Contents {
             same("the auto-increment counters differ", counters, stored)?;
         }
         if self.tables.iter().any(|(_, rows)| rows.is_none()) { Err(Error::ruin()) } else { Ok(()) }
+    }
+}
+
+/// Spares writing out the middles of a row's long byte strings, which no report shows. That matters because most
+/// crash states are first held to a state that they are not in.
+#[derive(PartialEq)]
+struct Abridged<'a>(&'a Row);
+
+impl Debug for Abridged<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let abridged = |value: &Value| match value {
+            Value::Bytes(bytes) if bytes.len() > 2 * SHOWN_CHARACTERS => {
+                let end = bytes.len() - SHOWN_CHARACTERS;
+                Value::Bytes([&bytes[..SHOWN_CHARACTERS], &bytes[end..]].concat())
+            }
+            other => other.clone(),
+        };
+        f.debug_list().entries(self.0.iter().map(abridged)).finish()
     }
 }
 
