@@ -39,9 +39,9 @@ struct Args {
     /// Be the process in which one load's memory is measured
     #[arg(long, hide = true)]
     peak_with_cache: Option<usize>,
-    /// Be the process in which one task is timed, at the size that --rows gives
+    /// Be the process in which one kind of work is timed, at the size that --rows gives
     #[arg(long, hide = true)]
-    time_task: Option<String>,
+    time_work: Option<String>,
     /// Be the program that is recorded, and make as many of these calls as --rows says
     #[arg(long, hide = true)]
     make: Option<exec::Calls>,
@@ -76,8 +76,8 @@ fn main() -> Result<()> {
     if let Some(cache_bytes) = args.peak_with_cache {
         return engine::print_peak(dir.path(), rows, &args.only, cache_bytes);
     }
-    if let Some(task) = &args.time_task {
-        return scale::print_times(dir.path(), task, rows);
+    if let Some(what) = &args.time_work {
+        return scale::print_times(dir.path(), what, rows);
     }
     let mut ratios = Ratios::default();
     for part in Part::value_variants() {

@@ -5,6 +5,7 @@ pub(crate) mod drivers;
 mod images;
 pub(crate) mod workload;
 
+use std::ffi::OsStr;
 use std::process::Command;
 
 use anyhow::{Context, Result, bail, ensure};
@@ -100,12 +101,18 @@ fn run_case(
     }
 }
 
-/// Runs the `shakedown` program that was built beside this one, and returns its digest.
+/// Returns the digest of the run.
 fn run_seeds(jobs: &str) -> Result<serde_json::Value> {
-    let program = std::env::current_exe()?.with_file_name("shakedown");
     let arguments = ["run", "kv", "--json", "--seeds", PARALLEL_SEEDS, "--jobs", jobs];
+    let summary = shakedown(arguments.map(OsStr::new))?;
+    Ok(serde_json::from_slice::<serde_json::Value>(&summary)?["targets"][0]["digest"].take())
+}
+
+/// Runs the program that was built beside this one, and returns what it printed.
+pub(crate) fn shakedown<const N: usize>(arguments: [&OsStr; N]) -> Result<Vec<u8>> {
+    let program = std::env::current_exe()?.with_file_name("shakedown");
     let output = Command::new(&program).args(arguments).output();
     let output = output.with_context(|| format!("cannot run {}", program.display()))?;
-    ensure!(output.status.success(), "shakedown {}: {}", arguments.join(" "), output.status);
-    Ok(serde_json::from_slice::<serde_json::Value>(&output.stdout)?["targets"][0]["digest"].take())
+    ensure!(output.status.success(), "shakedown {arguments:?}: {}", output.status);
+    Ok(output.stdout)
 }

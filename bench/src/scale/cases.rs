@@ -1,6 +1,10 @@
 //! A case for each target that fills it with so many rows, deletes every other one, and refills it.
 
-use anyhow::{Context, Result, ensure};
+use std::ffi::OsStr;
+use std::fs;
+use std::path::Path;
+
+use anyhow::{Context, Result};
 
 use crate::figures::time;
 use crate::harness::{self, workload};
@@ -12,32 +16,32 @@ pub(super) const ROWS: usize = 5000;
 type Steps = fn(usize) -> String;
 
 const CASES: [(&str, Steps); 10] = [
-    ("chunks-case", records),
-    ("pages-case", records),
-    ("holes-case", records),
-    ("btree-case", |rows| keys(rows, "b0", "checkpoint")),
-    ("tablespaces-case", blocks),
-    ("transactions-case", table),
-    ("threads-case", on_threads),
-    ("kv-case", key_values),
-    ("redb-case", key_values),
-    ("sqlite-case", key_values),
+    ("chunks", records),
+    ("pages", records),
+    ("holes", records),
+    ("btree", |rows| keys(rows, "b0", "checkpoint")),
+    ("tablespaces", blocks),
+    ("transactions", table),
+    ("threads", on_threads),
+    ("kv", key_values),
+    ("redb", key_values),
+    ("sqlite", key_values),
 ];
 
 pub(super) fn names() -> impl Iterator<Item = &'static str> {
     CASES.into_iter().map(|(name, _)| name)
 }
 
-/// Returns the seconds that it took.
-pub(super) fn run(name: &str, rows: usize) -> Result<f64> {
+/// The seconds that the `shakedown` program takes for a case, less those for a tiny one.
+pub(super) fn run(dir: &Path, name: &str, rows: usize) -> Result<f64> {
     let (_, steps) = CASES.into_iter().find(|case| case.0 == name).context("no such case")?;
-    let name = name.trim_end_matches("-case");
-    let (target, text) = (harness::target(name)?, workload::case(name, "", &[]) + &steps(rows));
-    time(|| {
-        let failure = target.run_case(&text)?.failure;
-        ensure!(failure.is_none(), "the case of {name} fails: {failure:?}");
-        Ok(())
-    })
+    let file = dir.join("scale.case");
+    let replay = |rows| {
+        fs::write(&file, workload::case(name, "", &[]) + &steps(rows))?;
+        time(|| harness::shakedown([OsStr::new("replay"), file.as_os_str()]).map(drop))
+    };
+    let start_up = replay(ROWS / 100)?;
+    Ok(replay(rows)? - start_up)
 }
 
 fn records(rows: usize) -> String {
