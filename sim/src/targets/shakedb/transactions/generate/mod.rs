@@ -8,6 +8,7 @@ mod follow;
 mod giant;
 mod mix;
 mod rows;
+mod scenes;
 mod schema;
 mod values;
 
@@ -95,6 +96,8 @@ impl<'a, 'b> Generator<'a, 'b> {
                 Kind::Contend if self.one_in(3)? => self.hand_over(&table)?,
                 Kind::Contend => self.contend(&table)?,
                 Kind::Futile => self.futile(&table)?,
+                Kind::Update if self.one_in(16)? => self.respell(&table)?,
+                Kind::Define if self.one_in(6)? => self.oversleep(&table)?,
                 Kind::Define => self.define(&table)?,
                 Kind::Maintain => self.maintain(&table)?,
                 Kind::Transfer => self.transfer(&table)?,

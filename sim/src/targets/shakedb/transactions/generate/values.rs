@@ -91,6 +91,17 @@ impl Generator<'_, '_> {
         })
     }
 
+    /// A text that some collation takes for the same. Other values have only one spelling.
+    pub(super) fn respelled(&mut self, value: &Literal) -> Result<Literal> {
+        let Literal::Text(repeat, text) = value else { return Ok(value.clone()) };
+        let other = match self.u.choose_index(4)? {
+            0 => text.to_ascii_uppercase(),
+            1 if text.ends_with(' ') => text.trim_end_matches(' ').into(),
+            _ => format!("{text} "),
+        };
+        Ok(Literal::Text(*repeat, other))
+    }
+
     /// A value that a column of this type may well refuse, or cut.
     pub(super) fn unfit(&mut self, of: ColumnType) -> Result<Literal> {
         let mut choices = vec![Literal::Null, Literal::Int(1), Literal::Text(0, "ı😀".into())];
