@@ -28,6 +28,8 @@ use crate::{
 pub(super) struct Transactions {
     page_bytes: usize,
     has_cache: bool,
+    /// Whether a commit of a few hundred small pages is logged.
+    has_long_log: bool,
 }
 
 impl Workload for Transactions {
@@ -65,6 +67,7 @@ impl Workload for Transactions {
         Self {
             page_bytes: page_bytes(options) as usize,
             has_cache: options.get("cache-pages") > 64,
+            has_long_log: options.get("log-bytes") >= 1 << 20,
         }
     }
 
@@ -148,6 +151,6 @@ impl Giants<Self> for Transactions {
         size: Size,
         turn: u64,
     ) -> arbitrary::Result<Vec<Action<Step>>> {
-        generate::giant(u, workload.page_bytes, workload.has_cache, size, turn)
+        generate::giant(u, workload, size, turn)
     }
 }

@@ -121,7 +121,7 @@ impl Generator<'_, '_> {
         Ok(cells)
     }
 
-    fn row(&mut self, table: &Definition) -> Result<Cells> {
+    pub(super) fn row(&mut self, table: &Definition) -> Result<Cells> {
         let mut cells = Vec::new();
         for field in &table.fields {
             let is_generated = field.auto_increment && !self.one_in(4)?;

@@ -9,6 +9,7 @@ use arbitrary::{Result, Unstructured};
 use shakedown_model::transactions::{Definition, Engine, Field, Index, PRIMARY};
 use shakedown_model::values::{Column, ColumnType};
 
+use super::super::Transactions;
 use super::super::step::{Action, Alteration, Cells, Literal, Step, Verb, Writes};
 use super::Generator;
 use super::mix::Mix;
@@ -24,12 +25,11 @@ const READER: usize = 9;
 
 pub(in super::super) fn giant(
     u: &mut Unstructured<'_>,
-    page_bytes: usize,
-    has_cache: bool,
+    &Transactions { page_bytes, has_cache, has_long_log }: &Transactions,
     size: Size,
     turn: u64,
 ) -> Result<Vec<case::Action<Step>>> {
-    let kinds = if size == Size::Huge { 3 } else { 17 };
+    let kinds = if size == Size::Huge { 3 } else { 21 };
     let (cycle, turn) = (turn / kinds, turn % kinds);
     // Large pages would make these slow, and no larger.
     if page_bytes > 4096 || size == Size::Huge && !has_cache {
@@ -51,6 +51,9 @@ pub(in super::super) fn giant(
         (_, 3) => generator.wide_table(just_past)?,
         (_, 5) => generator.many_marks(just_past)?,
         (_, 6) => generator.large_commits()?,
+        (_, 17 | 19) if !has_long_log || page_bytes > 1024 => return Err(UNSUITED),
+        (_, 17 | 19) => generator.long_records(just_past)?,
+        (_, 18 | 20) => generator.neighbours(just_past)?,
         (_, 10) => generator.many_tables(just_past)?,
         _ => generator.characters(just_past)?,
     }

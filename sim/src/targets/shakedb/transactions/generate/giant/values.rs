@@ -1,14 +1,16 @@
 //! Giants of long values, and of many different ones.
 
+use std::iter::repeat;
+
 use arbitrary::Result;
-use shakedown_model::transactions::{Field, Index, PRIMARY};
+use shakedown_model::transactions::{Engine, Field, Index, PRIMARY};
 use shakedown_model::values::{Collation, Column, ColumnType};
 
 use super::super::super::step::{
     Action, Alteration, Cells, Literal, Scan, Step, Verb, Writes, max_varchar,
 };
 use super::super::Generator;
-use super::super::mix::Kind;
+use super::super::mix::{Family, Kind};
 use super::{SERIAL, deleted, moved};
 use crate::draw::filled;
 use crate::targets::shakedb::mix::sweep;
@@ -65,14 +67,9 @@ impl Generator<'_, '_> {
 
     /// Commits of megabytes, between small ones.
     pub(super) fn large_commits(&mut self) -> Result<()> {
-        let mut table = self.giant_definition(1, None)?;
-        let column = Column::new(ColumnType::Blob, true);
-        table.fields.push(Field { name: "y".into(), column, auto_increment: false });
-        self.alter(Alteration::CreateTable(table.clone()));
         let (len, rows) =
             self.pick(&[(3000, 400), (70_000, 36), (1_200_000, 2), (2_200_000, 1)])?;
-        let mut large = self.series(&table, 100, rows, 1)?;
-        large.cells.set("y", Literal::Bytes(filled(self.u, len)?));
+        let large = self.blobs(len, rows)?;
         self.mix.kinds = vec![Kind::Insert, Kind::Insert, Kind::Put, Kind::Maintain];
         self.ordinary_steps(3)?;
         self.write_all(vec![large.clone()], true);
@@ -81,6 +78,64 @@ impl Generator<'_, '_> {
             self.write_all(vec![deleted(&large), large], true);
         }
         self.ordinary_steps(6)
+    }
+
+    /// A commit of so many `pages` that is logged, and then again in the room that the first has left in
+    /// the log. The case ends there, so that a last power loss meets that record.
+    pub(super) fn long_records(&mut self, pages: u32) -> Result<()> {
+        self.mix.engines.retain(|&engine| engine != Engine::Memory);
+        let rows = self.pick(&[1, 5, pages, pages])?;
+        let blobs = self.blobs(pages * self.page_bytes as u32 / rows, rows)?;
+        self.write_all(vec![blobs.clone()], true);
+        self.alter(Alteration::Checkpoint);
+        let again = moved(&blobs, self.pick(&[1, pages])?);
+        self.write_all(vec![Writes { verb: Verb::Put, ..again }], true);
+        Ok(())
+    }
+
+    /// Creates a table, and returns the insert of so many `rows` with a blob of `len` bytes.
+    fn blobs(&mut self, len: u32, rows: u32) -> Result<Writes> {
+        let mut table = self.giant_definition(1, None)?;
+        let column = Column::new(ColumnType::Blob, true);
+        table.fields.push(Field { name: "y".into(), column, auto_increment: false });
+        self.alter(Alteration::CreateTable(table.clone()));
+        let mut blobs = self.series(&table, 100, rows, 1)?;
+        blobs.cells.set("y", Literal::Bytes(filled(self.u, len)?));
+        Ok(blobs)
+    }
+
+    /// Many different short values side by side in one key, where the end of each meets the start of
+    /// the next.
+    pub(super) fn neighbours(&mut self, count: u32) -> Result<()> {
+        use Family::{Char, Date, Int, VarBinary, VarChar};
+        self.mix.families = vec![Int, Int, Int, VarChar, VarChar, VarChar, Char, VarBinary, Date];
+        (self.mix.composed_odds, self.mix.pool_len) = (2, 64);
+        (self.mix.fresh_odds, self.mix.null_odds, self.mix.long_bytes) = (0, 10, 0);
+        let mut table = self.giant_definition(0, None)?;
+        let columns = Vec::from_iter(('a'..='h').map(String::from));
+        for name in columns.clone() {
+            let column = Column::new(self.column_type()?, self.one_in(3)?);
+            table.fields.push(Field { name, column, auto_increment: false });
+        }
+        let backwards = columns.iter().rev().cloned().collect();
+        for (name, columns) in [("i0", columns.clone()), ("i1", backwards)] {
+            table.indexes.push(Index { name: name.into(), columns, unique: false, hash: false });
+        }
+        self.alter(Alteration::CreateTable(table.clone()));
+        let insert = |serial: u32| {
+            let mut cells = self.row(&table)?;
+            cells.set(SERIAL, Literal::Int(serial.into()));
+            Ok(Writes::one(&table.name, Verb::Insert, cells))
+        };
+        let inserts = (1..=count).map(insert).collect::<Result<_>>()?;
+        self.write_all(inserts, false);
+        for (index, column) in table.indexes[1..].iter().flat_map(|it| repeat(it).zip(&columns)) {
+            let columns = Some(vec![column.clone()]);
+            let scan = Scan { columns, ..Scan::all(&table.name, &index.name) };
+            self.add([Step::On(1, Action::Scan(scan))]);
+        }
+        self.add([Step::On(1, Action::Rollback)]);
+        Ok(())
     }
 
     /// A run of characters as keys, under every collation.
