@@ -21,6 +21,9 @@ const MAX_SPELLED_CHARACTERS: u32 = 600;
 impl Generator<'_, '_> {
     /// Gives a value every length near a limit, in a key or beside one, each in a commit of its own.
     pub(super) fn sweep(&mut self, turn: u64) -> Result<()> {
+        // Long values beside it would take the row past the limit before the sweep began.
+        self.mix.families.retain(|family| !matches!(family, Family::Char));
+        self.mix.long_bytes = 0;
         let (mut table, lens) =
             (self.giant_definition(2, None)?, sweep(self.page_bytes as u32, turn));
         let collation = self.pick(Collation::ALL)?;
