@@ -1,4 +1,4 @@
-//! redb, with its default of durable one-phase commits.
+//! redb, with its default of durable one-phase commits, and keys and values of a fixed width.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -8,7 +8,7 @@ use redb::{Database, ReadableDatabase, ReadableTable, TableDefinition};
 
 use super::{Engine, Key, Row, Visit};
 
-const TABLE: TableDefinition<'_, &[u8], &[u8]> = TableDefinition::new("rows");
+const TABLE: TableDefinition<'_, &Key, &[u8; 150]> = TableDefinition::new("rows");
 
 pub(super) fn create(dir: &Path, cache_bytes: usize) -> Result<Box<dyn Engine>> {
     let db = Database::builder().set_cache_size(cache_bytes).create(dir.join("redb"))?;
@@ -20,7 +20,7 @@ impl Engine for Arc<Database> {
         let transaction = self.begin_write()?;
         let mut table = transaction.open_table(TABLE)?;
         for (key, value) in rows {
-            table.insert(&key[..], &value[..])?;
+            table.insert(key, value)?;
         }
         drop(table);
         Ok(transaction.commit()?)
@@ -30,7 +30,7 @@ impl Engine for Arc<Database> {
         let transaction = self.begin_write()?;
         let mut table = transaction.open_table(TABLE)?;
         for key in keys {
-            table.remove(&key[..])?;
+            table.remove(key)?;
         }
         drop(table);
         Ok(transaction.commit()?)
@@ -39,7 +39,7 @@ impl Engine for Arc<Database> {
     fn get(&mut self, keys: &[Key], visit: &mut Visit<'_>) -> Result<()> {
         let table = self.begin_read()?.open_table(TABLE)?;
         for key in keys {
-            table.get(&key[..])?.inspect(|value| visit(key, value.value()));
+            table.get(key)?.inspect(|value| visit(key, value.value()));
         }
         Ok(())
     }
@@ -47,7 +47,7 @@ impl Engine for Arc<Database> {
     fn scan(&mut self, starts: &[Key], limit: usize, visit: &mut Visit<'_>) -> Result<()> {
         let table = self.begin_read()?.open_table(TABLE)?;
         for start in starts {
-            for row in table.range(&start[..]..)?.take(limit) {
+            for row in table.range(start..)?.take(limit) {
                 let (key, value) = row?;
                 visit(key.value(), value.value());
             }
