@@ -113,6 +113,7 @@ pub(crate) fn shakedown<const N: usize>(arguments: [&OsStr; N]) -> Result<Vec<u8
     let program = std::env::current_exe()?.with_file_name("shakedown");
     let output = Command::new(&program).args(arguments).output();
     let output = output.with_context(|| format!("cannot run {}", program.display()))?;
-    ensure!(output.status.success(), "shakedown {arguments:?}: {}", output.status);
+    let [said, complained] = [&output.stdout, &output.stderr].map(|it| String::from_utf8_lossy(it));
+    ensure!(output.status.success(), "shakedown {arguments:?} failed:\n{said}{complained}");
     Ok(output.stdout)
 }

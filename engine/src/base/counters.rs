@@ -111,6 +111,8 @@ events! {
     LogGaveWay = "log-gave-way",
     /// A row of a clustered table was too large for its leaf.
     RowSpilled = "row-spilled",
+    /// A long log record was written in pieces, into room that the log already had.
+    LogRoomReused = "log-room-reused",
 }
 
 /// A tally for each [`Event`]. Clones share their tallies, so one set can span many opens.

@@ -256,6 +256,12 @@ impl Draft<'_> {
         self.payload_bytes() == 0
     }
 
+    /// Whether it is being written in pieces, and the file need not grow for it.
+    pub(super) fn reuses_room(&self) -> bool {
+        let end = self.log.end + HEADER_BYTES as u64 + self.payload_bytes();
+        self.written_bytes > 0 && end <= self.log.allocated
+    }
+
     #[inline]
     pub(super) fn add(&mut self, change: Redo<'_>) -> Result<()> {
         change.append_to(&mut self.bytes);

@@ -51,6 +51,7 @@ impl State {
                 apply(storage, catalog, buffer, &mut replaced, &mut |it| record.add(it))?;
             if !record.is_empty() {
                 claim_room(storage, buffer)?;
+                storage.counters().add(Event::LogRoomReused, record.reuses_room().into());
                 record.append(durable).map_err(|failure| match failure {
                     AppendError::Refused(error) => error,
                     AppendError::Uncertain(error) => {

@@ -15,7 +15,7 @@ pub(super) type Shape = Arc<[(Column, usize)]>;
 pub(super) struct Key {
     shape: Shape,
     values: Row,
-    /// Where it lies among the keys that start with its parts. `Equal` for a whole key.
+    /// Where it lies among the keys that start with its values. `Equal` for a whole key.
     side: Ordering,
 }
 

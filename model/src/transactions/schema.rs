@@ -75,11 +75,11 @@ pub struct Schema {
     /// The primary key, declared or not, and then the other indexes.
     pub(super) keys: Vec<KeyColumns>,
     shapes: Vec<Shapes>,
-    /// The definition's, for each of the table's locks to share.
+    /// The table's name, which all its locks share.
     pub(super) name: Arc<str>,
 }
 
-/// Those of one index: its own columns, and the same followed by the primary key's.
+/// The shapes of one index's keys: its own columns, and the same followed by the primary key's.
 #[derive(Debug, PartialEq, Eq)]
 struct Shapes {
     own: Shape,

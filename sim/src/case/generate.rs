@@ -18,7 +18,7 @@ const BUDGET_MIB: u64 = 4;
 const LAST_ROUND_STATES: usize = 2;
 /// A case whose crash states are not explored spends the time on errors.
 const ERROR_RUNS: u32 = 6;
-/// One giant or long life in so many keeps the rot and lost writes that were drawn for it.
+/// One giant in so many keeps the rot and lost writes that were drawn for it.
 const SPOILED_GIANT_ODDS: u64 = 4;
 /// How often options are drawn again for a giant that they do not suit.
 const MAX_REDRAWS: usize = 200;
@@ -67,8 +67,9 @@ impl Case {
         if is_huge || !matches!(growth, Growth::Ordinary) && one_in(u, 2)? {
             incidents.truncate(one_in(u, 3)?.into());
         }
-        // A wrong size mostly shows as damage, and after a silent fault all damage is excused.
-        if !matches!(growth, Growth::Ordinary) && seed % SPOILED_GIANT_ODDS != 0 {
+        // A wrong size mostly shows as damage, and after a silent fault all damage is excused. No input
+        // is spent on the choice, so a target without such faults draws what it would anyway.
+        if matches!(growth, Growth::Giant { .. }) && seed % SPOILED_GIANT_ODDS != 0 {
             incidents.iter_mut().for_each(|it| it.faults.retain(|fault| !fault.is_silent()));
         }
         // A crash or a reopen ends every call, and so cuts a schedule into pieces.

@@ -7,6 +7,7 @@ use shakedown_model::values::Refusal;
 /// The engine's own events, beside those of the structures that it keeps in files.
 pub(super) const EVENTS: &[Event] = &[
     LogSync,
+    LogRoomReused,
     PagesRolledBack,
     TablespaceFull,
     RecordCompacted,
@@ -84,11 +85,16 @@ probes! {
     NESTED_UNDONE = "nested-statement-failed",
     SCAN_RESUMED = "scan-resumed-after-pause",
     SNAPSHOT_REREAD = "old-snapshot-reread",
+    REREAD_PAST_DEFINITION = "old-snapshot-reread-past-a-definition",
+    KEY_RESPELLED = "key-respelled",
     MISUSED = "misuse-refused",
     MANY_TABLES = "tables-past-256",
     MANY_COLUMNS = "columns-past-256",
     MANY_TRANSACTIONS = "transactions-past-256",
     MANY_LOCKS = "locks-past-65536",
+    WIDE_KEYS = "keys-of-8-columns-past-256",
+    EDGE_VALUE = "value-of-65535-bytes",
+    HUGE_VALUE = "value-past-1-mib",
 }
 
 pub(super) fn of_refusal(refusal: &Error) -> &'static str {

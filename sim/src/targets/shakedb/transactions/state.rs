@@ -58,8 +58,8 @@ impl Contents {
     }
 }
 
-/// Spares writing out the middles of a row's long byte strings, which no report shows. That matters because most
-/// crash states are first held to a state that they are not in.
+/// A row that is written without the middles of its long byte strings, which no report shows. Most crash
+/// states are first compared with a state that they are not in, so differences must be cheap to write.
 #[derive(PartialEq)]
 struct Abridged<'a>(&'a Row);
 

@@ -91,7 +91,8 @@ impl Generator<'_, '_> {
         })
     }
 
-    /// A text that some collation takes for the same. Other values have only one spelling.
+    /// A text that some collation, though perhaps not its column's, takes for the same. Other values
+    /// have only one spelling.
     pub(super) fn respelled(&mut self, value: &Literal) -> Result<Literal> {
         let Literal::Text(repeat, text) = value else { return Ok(value.clone()) };
         let other = match self.u.choose_index(4)? {

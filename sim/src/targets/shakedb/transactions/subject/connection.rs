@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use shakedb::{Counters, Date, Transaction};
 use shakedown_model::transactions::{
-    self as model, Change, Connections, Database, PRIMARY, Table, Write,
+    self as model, Change, Connections, Database, Field, PRIMARY, Table, Write,
 };
 use shakedown_model::values::{Column, ColumnType, Value};
 
@@ -54,6 +54,9 @@ impl Connection<'_> {
             Action::Reread => {
                 let is_old = *self.model.before_images().start() > 0;
                 self.probes.add(probe::SNAPSHOT_REREAD, is_old.into());
+                let is_missed = |it: &Table| self.table(&it.definition().name).is_err();
+                let has_missed = is_old && self.latest().tables().any(is_missed);
+                self.probes.add(probe::REREAD_PAST_DEFINITION, has_missed.into());
                 return self.reread(transaction);
             }
             Action::Get(table, key) => return self.get(transaction, table, key),
@@ -171,6 +174,24 @@ impl Connection<'_> {
             }
             _ => probe::KEY_UPDATED,
         });
+        if let Some((old, new)) = change.old.as_ref().zip(change.new.as_ref()) {
+            let is_respelled = |(at, field): (usize, &Field)| {
+                key.contains(&at)
+                    && old[at] != new[at]
+                    && field.column.compare(&old[at], &new[at]).is_eq()
+            };
+            let mut fields = table.definition().fields.iter().enumerate();
+            self.probes.add(probe::KEY_RESPELLED, fields.any(is_respelled).into());
+        }
+        for value in change.new.iter().flat_map(|row| row.iter()) {
+            let len = match value {
+                Value::Text(text) => text.len(),
+                Value::Bytes(bytes) => bytes.len(),
+                _ => continue,
+            };
+            self.probes.add(probe::EDGE_VALUE, (len == usize::from(u16::MAX)).into());
+            self.probes.add(probe::HUGE_VALUE, (len > 1 << 20).into());
+        }
         let mut earlier = table.definition().fields.iter().take(key[0]);
         let blob_first = earlier.any(|field| field.column.column_type == ColumnType::Blob);
         let in_memory = table.is_volatile() && !table.schema().has_row_number();

@@ -12,6 +12,7 @@ use super::super::{convert, probe};
 use super::connection::Connection;
 use super::verdict::agree;
 use crate::Result;
+use crate::case::Size;
 use crate::targets::shakedb::subject::classify;
 
 /// More than a cursor reads in its first three batches.
@@ -55,6 +56,12 @@ impl Connection<'_> {
         self.probes.add(probe::INDEX_ONLY, (index_only && !rows.is_empty()).into());
         self.probes.add(probe::NULL_PREFIX, (is_null && rows.len() > 1).into());
         self.probes.add(probe::LONG_SCAN, (rows.len() > MANY_ROWS).into());
+        if rows.len() > Size::Large.bound() as usize
+            && let Ok(table) = self.table(&scan.table)
+        {
+            let is_wide = table.schema().positions(&scan.index).is_ok_and(|it| it.len() >= 8);
+            self.probes.add(probe::WIDE_KEYS, is_wide.into());
+        }
         self.compare("scan differs from the model", &expected, &rows)
     }
 

@@ -84,7 +84,7 @@ impl Generator<'_, '_> {
     }
 
     /// A commit of so many `pages` that is logged, and then again in the room that the first has left in
-    /// the log. The case ends there, so that a last power loss meets that record.
+    /// the log. The case ends there, so that no checkpoint takes the place of that record.
     pub(super) fn long_records(&mut self, pages: u32) -> Result<()> {
         self.mix.engines.retain(|&engine| engine != Engine::Memory);
         let rows = self.pick(&[1, 5, pages, pages])?;
