@@ -162,8 +162,7 @@ impl Generator<'_, '_> {
         self.push(commit);
         for index in &table.indexes {
             for column in &index.columns {
-                let columns = Some(vec![column.clone()]);
-                let scan = Scan { columns, ..Scan::all(&table.name, &index.name) };
+                let scan = Scan::of_column(&table.name, &index.name, column);
                 self.push(Step::On(0, Action::Scan(scan)));
             }
         }

@@ -205,6 +205,10 @@ impl Scan {
             (table.into(), index.into(), [Bound::Unbounded, Bound::Unbounded]);
         Self { table, index, lower, upper, reverse: false, columns: None, limit: None }
     }
+
+    pub(super) fn of_column(table: &str, index: &str, column: &str) -> Self {
+        Self { columns: Some(vec![column.into()]), ..Self::all(table, index) }
+    }
 }
 
 impl Writes {

@@ -56,7 +56,7 @@ impl Generator<'_, '_> {
         let filler = self.pick(&[None, Some(" "), Some(" "), Some("\0"), Some("é")])?;
         let filler = filler.filter(|_| *lens.end() < MAX_SPELLED_CHARACTERS);
         let index = table.indexes.last().map_or(PRIMARY, |index| &index.name);
-        let scan = Scan { columns: Some(vec!["y".into()]), ..Scan::all(&table.name, index) };
+        let scan = Scan::of_column(&table.name, index, "y");
         for len in lens {
             let mut put = moved(&first, len % 3);
             let spelled = filler.map(|filler| Literal::Text(0, filler.repeat(len as usize)));
@@ -133,8 +133,7 @@ impl Generator<'_, '_> {
         let inserts = (1..=count).map(insert).collect::<Result<_>>()?;
         self.write_all(inserts, false);
         for (index, column) in table.indexes[1..].iter().flat_map(|it| repeat(it).zip(&columns)) {
-            let columns = Some(vec![column.clone()]);
-            let scan = Scan { columns, ..Scan::all(&table.name, &index.name) };
+            let scan = Scan::of_column(&table.name, &index.name, column);
             self.add([Step::On(1, Action::Scan(scan))]);
         }
         self.add([Step::On(1, Action::Rollback)]);
@@ -165,9 +164,8 @@ impl Generator<'_, '_> {
                 Writes::one(&table.name, Verb::Insert, Cells(cells.collect()))
             };
             self.write_all((start..start + count).map(row).collect(), false);
-            let columns = Some(vec!["a".into()]);
             self.add([
-                Step::On(1, Action::Scan(Scan { columns, ..Scan::all(&table.name, "i0") })),
+                Step::On(1, Action::Scan(Scan::of_column(&table.name, "i0", "a"))),
                 Step::On(1, Action::Rollback),
             ]);
         }
