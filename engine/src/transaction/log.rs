@@ -258,8 +258,7 @@ impl Draft<'_> {
 
     /// Whether it is being written in pieces, and the file need not grow for it.
     pub(super) fn reuses_room(&self) -> bool {
-        let end = self.log.end + HEADER_BYTES as u64 + self.payload_bytes();
-        self.written_bytes > 0 && end <= self.log.allocated
+        self.written_bytes > 0 && self.end() <= self.log.allocated
     }
 
     #[inline]
@@ -273,8 +272,7 @@ impl Draft<'_> {
 
     /// Puts the record in the log, without syncing. The log is known to be `durable` up to there.
     pub(super) fn append(mut self, durable: u64) -> Result<(), AppendError> {
-        let (start, payload_bytes) = (self.log.end, self.payload_bytes());
-        let end = start + HEADER_BYTES as u64 + payload_bytes;
+        let (start, end, payload_bytes) = (self.log.end, self.end(), self.payload_bytes());
         // The header goes last, so that a full disk cannot leave a record that might be replayed.
         if end > self.log.allocated || self.written_bytes > 0 {
             self.write_piece()
@@ -293,6 +291,10 @@ impl Draft<'_> {
         log.file.write(&record, start).map_err(|error| log.failed_append(error))?;
         log.end = end.next_multiple_of(log.block_bytes);
         Ok(())
+    }
+
+    fn end(&self) -> u64 {
+        self.log.end + HEADER_BYTES as u64 + self.payload_bytes()
     }
 
     fn payload_bytes(&self) -> u64 {
