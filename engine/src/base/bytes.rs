@@ -194,15 +194,17 @@ impl Fields for [u8] {
     }
 }
 
-/// The order of two keys. Most differ in their first eight bytes, which spares the call to `memcmp`.
+/// The order of two keys. Most differ in their first three words, which spares the call to `memcmp`.
 #[inline]
 pub(crate) fn compare(left: &[u8], right: &[u8]) -> Ordering {
-    match (left.first_chunk(), right.first_chunk()) {
-        (Some(&left), Some(&right)) if left != right => {
-            u64::from_be_bytes(left).cmp(&u64::from_be_bytes(right))
+    let Some(last) = left.len().min(right.len()).checked_sub(8) else { return left.cmp(right) };
+    for at in [0, last.min(8), last.min(16)] {
+        let [left, right] = [left, right].map(|key| u64::from_be_bytes(array_at(key, at)));
+        if left != right {
+            return left.cmp(&right);
         }
-        _ => left.cmp(right),
     }
+    if last <= 16 { left.len().cmp(&right.len()) } else { left.cmp(right) }
 }
 
 /// The first eight bytes of a key, filled up with zeros. Keys whose words differ are in their order.

@@ -81,6 +81,7 @@ pub(crate) struct Pager {
     /// The number of the current operation, and how it found the pages that it has changed.
     operation: u64,
     undo: BTreeMap<PageKey, Before>,
+    spare_images: Vec<Box<[u8]>>,
     /// While the log is replayed, the cache may outgrow its limit when the disk is full. And a
     /// failed operation fails the open, so no page is copied in order to undo one.
     pub(crate) is_replaying: bool,
@@ -121,12 +122,18 @@ impl Pager {
         self.cache.get(key)?.split_last_chunk::<TRAILER_BYTES>().map(|(payload, _)| payload)
     }
 
+    /// A page that a reader has loaded, and that the cache has yet to admit.
+    #[cold]
+    pub(crate) fn arrived_page(&self, key: PageKey) -> Option<&[u8]> {
+        self.cache.arrival(key).map(|page| &page[..self.payload_bytes()])
+    }
+
     #[cold]
     fn missing_page(&self, key: PageKey) -> Result<Page<'_>> {
-        Ok(payload(match self.cache.arrival(key) {
+        Ok(match self.arrived_page(key) {
             Some(page) => Cow::Borrowed(page),
-            None => self.cache.offer(key, self.load(key)?),
-        }))
+            None => payload(self.cache.offer(key, self.load(key)?)),
+        })
     }
 
     /// A page as it is stored, or as it will be if it is dirty. Leaves the cache alone.

@@ -240,6 +240,7 @@ impl Pager {
             phase,
             operation: 1,
             undo: Default::default(),
+            spare_images: Vec::new(),
             is_replaying: false,
             is_salvaging: false,
         }

@@ -11,6 +11,11 @@ use super::sums::Sum;
 use super::{FileId, PageKey, Pager};
 use crate::base::counters::Event;
 
+/// The memory of so many before-images is kept for the next operation, which is enough for most.
+const SPARE_IMAGES: usize = 32;
+/// But no more than this share of the cache.
+const SPARE_SHARE: usize = 32;
+
 /// How the current operation found a page.
 pub(super) struct Before {
     /// Its bytes, if it was dirty.
@@ -30,7 +35,11 @@ impl Pager {
 
     /// Keeps all changes since the last commit or rollback.
     pub(crate) fn commit(&mut self) {
-        std::mem::take(&mut self.undo).into_keys().for_each(|key| self.journal.commit(key));
+        let most = SPARE_IMAGES.min(self.cache.capacity() / SPARE_SHARE);
+        for (key, before) in std::mem::take(&mut self.undo) {
+            self.journal.commit(key);
+            self.spare_images.extend(before.image.filter(|_| self.spare_images.len() < most));
+        }
         self.files.commit();
         self.operation += 1;
     }
@@ -88,10 +97,17 @@ impl Pager {
     fn remember(&mut self, key: PageKey) {
         if key.page < self.committed_pages(key.file) && !self.undo.contains_key(&key) {
             let frame = self.dirty_frame(key).filter(|_| !self.is_replaying);
-            let image = frame.map(|frame| self.cache.bytes(frame).into());
+            let image = frame.map(|frame| self.copy_of(frame));
             self.undo.insert(key, Before { image, sum: self.sums.get(key) });
             self.journal.pin(key);
         }
+    }
+
+    fn copy_of(&mut self, frame: Frame) -> Box<[u8]> {
+        let bytes = self.cache.bytes(frame);
+        let Some(mut image) = self.spare_images.pop() else { return bytes.into() };
+        image.copy_from_slice(bytes);
+        image
     }
 
     pub(super) fn committed_pages(&self, file: FileId) -> u32 {

@@ -28,12 +28,13 @@ pub(crate) fn allocate(file: &mut FileMut<'_>, kind: PageKind) -> Result<u32> {
     if page == 0 {
         page = file.view().pages();
         file.set_pages(page + 1)?;
+        file.page_mut(page)?[0] = kind as u8;
     } else {
         PageKind::Free.follow(file.view(), 0, page)?;
         unlink(file, page)?;
         file.count(Event::FreePageReused);
+        file.blank_page(page)?[0] = kind as u8;
     }
-    file.blank_page(page)?[0] = kind as u8;
     Ok(page)
 }
 

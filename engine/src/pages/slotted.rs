@@ -217,13 +217,24 @@ impl<B: AsRef<[u8]> + AsMut<[u8]>> Slotted<B> {
     /// Closes the gaps. The cells must fit, which damage can prevent: ask `free_bytes` first.
     fn compact(&mut self) {
         let old = self.to_owned();
-        self.set_free_offset(0);
+        let fill = |area: &mut [u8], end: usize, run: Range<usize>| {
+            area[end - run.len()..end].copy_from_slice(&old.0[run]);
+        };
+        // Most cells lie just behind that of the slot before, and such a run moves in one piece.
+        let (mut run, mut end) = (0..0, 0);
         for slot in 0..old.count() {
-            match old.get(slot) {
-                Some(cell) => self.append(slot, &[cell]),
-                None => self.set_slot(slot, VACANT, 0),
+            let Some(cell) = old.range(slot) else {
+                self.set_slot(slot, VACANT, 0);
+                continue;
+            };
+            if cell.start != run.end {
+                fill(self.0.as_mut(), end, std::mem::replace(&mut run, cell.clone()));
             }
+            self.set_slot(slot, end as u16, cell.len() as u16);
+            (run.end, end) = (cell.end, end + cell.len());
         }
+        fill(self.0.as_mut(), end, run);
+        self.set_free_offset(end);
     }
 
     fn append(&mut self, slot: usize, cell: &[&[u8]]) {

@@ -111,6 +111,7 @@ impl Place<'_, '_> {
         read: impl FnOnce(&[u8]) -> T,
     ) -> Result<Option<T>> {
         match self {
+            Self::Stored(place) if place.is_vacant() => Ok(None),
             Self::Stored(place) => place.get(storage.view(place.file())?, read),
             Self::Memory(index, (key, own_len)) => Ok(index.get(key, *own_len).map(read)),
         }

@@ -4,6 +4,8 @@ use std::borrow::Cow;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
+use smallvec::SmallVec;
+
 use super::entry::PRIMARY;
 use super::index::Place;
 use super::schema::Schema;
@@ -92,10 +94,10 @@ impl Apart {
         place: Place<'_, '_>,
         new: Option<(&[u8], &Record<'_, '_>)>,
     ) -> Result<Applied> {
-        let old_row = place.get(storage, |value| schema.row_of(value))?.transpose()?;
+        let old_value = place.get(storage, SmallVec::<[u8; 16]>::from_slice)?;
+        let old_row = old_value.as_ref().map(|value| schema.row_of(value)).transpose()?;
         let old = old_row.map(|row| self.fetch(storage, schema, row).map(Arc::<[u8]>::from));
         let old = old.transpose()?;
-        let old_record = old.as_deref().map(|record| schema.parse(record)).transpose()?;
 
         let store = self.store_mut();
         let new_row = match (old_row, new) {
@@ -104,9 +106,8 @@ impl Apart {
             (Some(row), None) => store.delete(storage, row).map(|()| None)?,
             (None, None) => None,
         };
-        let old_value = old_record.map(|record| schema.entry_value(PRIMARY, &record, old_row));
         match new.map(|(_, record)| schema.entry_value(PRIMARY, record, new_row)) {
-            value if value == old_value => place.edit(storage, Edit::Keep),
+            value if value.as_deref() == old_value.as_deref() => place.edit(storage, Edit::Keep),
             Some(value) => place.edit(storage, Edit::Set(&[&value])),
             None => place.edit(storage, Edit::Remove),
         }?;

@@ -82,7 +82,12 @@ impl Transaction {
             let schema = &view.table.info.schema;
             let record = new_record(&view.table.info, row.as_ref(), &mut generated)?;
             let key = schema.entry_key(PRIMARY, &schema.parse(&record)?);
-            change.plan(view, old_row(view, key, measures)?, Some(record))
+            let old = match is_known_by_key(schema, measures) {
+                // Whether it is there makes no difference to the locks or the buffer.
+                true => Some(Old::unread(key)),
+                false => old_row(view, key, measures)?,
+            };
+            change.plan(view, old, Some(record))
         })?;
         Ok(generated)
     }
@@ -228,19 +233,27 @@ impl Change {
 }
 
 impl Old {
+    fn unread(primary: EntryKey) -> Self {
+        Self { keys: smallvec![primary], bytes: 0 }
+    }
+
     fn of(schema: &Schema, record: &Record<'_, '_>, bytes: usize) -> Self {
         let keys = (0..schema.keys().len()).map(|index| schema.entry_key(index, record)).collect();
         Self { keys, bytes: bytes.try_into().unwrap_or(u32::MAX) }
     }
 }
 
-/// The row with this `primary` key, if there is one. It is read only if it has other keys, or if the
-/// caller `measures` it.
+/// A row needs reading only if it has other keys, or if the caller `measures` it.
+fn is_known_by_key(schema: &Schema, measures: bool) -> bool {
+    schema.keys().len() == 1 && !measures
+}
+
+/// The row with this `primary` key, if there is one.
 fn old_row(view: &View<'_>, primary: EntryKey, measures: bool) -> Result<Option<Old>> {
     let schema = &view.table.info.schema;
-    if schema.keys().len() == 1 && !measures {
+    if is_known_by_key(schema, measures) {
         let is_there = view.contains(PRIMARY, &primary.bytes)?;
-        return Ok(is_there.then(|| Old { keys: smallvec![primary], bytes: 0 }));
+        return Ok(is_there.then(|| Old::unread(primary)));
     }
     let record = view.get(&primary.bytes)?;
     record.map(|record| Ok(Old::of(schema, &schema.parse(&record)?, record.len()))).transpose()

@@ -76,6 +76,10 @@ impl Place<'_, '_> {
         self.path.leaf
     }
 
+    pub(crate) fn is_vacant(&self) -> bool {
+        self.path.slot.is_err()
+    }
+
     /// The longest value that the key can have: [`BTree::MAX_VALUE_BYTES`], and more if it is short.
     pub(crate) fn max_value_bytes(&self, file: FileView<'_>) -> usize {
         node::max_value_bytes(file, self.key)

@@ -3,9 +3,10 @@
 use std::cmp::Ordering;
 use std::hint::select_unpredictable;
 
-use super::node::Node;
+use super::node::{Cell, Node};
 use crate::base::bytes::{compare, leading_word};
 use crate::base::error::Result;
+use crate::pages::slotted::Cells;
 
 impl Node<'_> {
     /// The index of `key`, or else where it would go.
@@ -16,7 +17,7 @@ impl Node<'_> {
             let middle = low.midpoint(high);
             let is_below = match cells.first_bytes(middle as usize).map(first_word) {
                 Some(word) if word != sought => word < sought,
-                _ => match self.compare(middle as usize, key)? {
+                _ => match self.compare_among(cells, middle as usize, key)? {
                     Ordering::Equal => return Ok(Ok(middle as usize)),
                     order => order.is_lt(),
                 },
@@ -32,10 +33,23 @@ impl Node<'_> {
 
     /// How the key of cell `index` compares with `key`.
     pub(super) fn compare(&self, index: usize, key: &[u8]) -> Result<Ordering> {
+        self.compare_among(self.cells(), index, key)
+    }
+
+    #[inline(always)]
+    fn compare_among(&self, cells: Cells<'_>, index: usize, key: &[u8]) -> Result<Ordering> {
+        match cells.get(index).and_then(Cell::parse) {
+            Some(Cell { head, rest: None, .. }) => Ok(compare(head, key)),
+            _ => self.compare_spilled(index, key),
+        }
+    }
+
+    #[cold]
+    fn compare_spilled(&self, index: usize, key: &[u8]) -> Result<Ordering> {
         let cell = self.cell(index)?;
-        Ok(match cell.rest {
-            Some(_) if key.starts_with(cell.head) => (*cell.key(self.file, self.page)?).cmp(key),
-            _ => compare(cell.head, key),
+        Ok(match key.starts_with(cell.head) {
+            true => (*cell.key(self.file, self.page)?).cmp(key),
+            false => cell.head.cmp(key),
         })
     }
 

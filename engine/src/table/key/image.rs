@@ -76,8 +76,12 @@ fn put_binary(stored: &[u8], out: &mut Vec<u8>) {
     let mut rest = stored;
     while let Some(at) = first_below(BINARY_ESCAPE + 1, rest) {
         out.extend_from_slice(&rest[..at]);
-        out.extend_from_slice(&[BINARY_ESCAPE, rest[at] + 1]);
-        rest = &rest[at + 1..];
+        rest = &rest[at..];
+        // They come in runs, as in a big-endian number.
+        while let [byte @ ..=BINARY_ESCAPE, after @ ..] = rest {
+            out.extend_from_slice(&[BINARY_ESCAPE, byte + 1]);
+            rest = after;
+        }
     }
     out.extend_from_slice(rest);
     out.push(BINARY_END);
