@@ -11,7 +11,6 @@ use hashbrown::{DefaultHashBuilder, HashMap};
 use crate::base::damage::{Damage, DamageKind, Place, Spot, Structure};
 use crate::base::error::Result;
 use crate::store::{Record, RowId};
-use crate::table::Value;
 use crate::table::entry::PRIMARY;
 use crate::table::schema::Schema;
 
@@ -51,8 +50,8 @@ pub(super) struct Tally<'a> {
     pub(super) knows_all_entries: bool,
     owed: Owed,
     hasher: DefaultHashBuilder,
-    /// The last row's values, whose memory the next one reuses.
-    values: Vec<Value>,
+    /// The key and value last expected, whose memory the next ones reuse.
+    room: [Vec<u8>; 2],
     /// The index and key of the last entry.
     previous: (usize, Vec<u8>),
     findings: Vec<Damage>,
@@ -69,21 +68,19 @@ impl<'a> Tally<'a> {
             knows_all_entries: true,
             owed: Owed::Summed(0),
             hasher: DefaultHashBuilder::default(),
-            values: vec![Value::Null; schema.definition().columns().len()],
+            room: Default::default(),
             previous: (usize::MAX, Vec::new()),
             findings: Vec::new(),
         }
     }
 
     pub(super) fn row(&mut self, row: Row<'_>, spot: Spot, record: &[u8]) {
-        let Some(record) = self.schema.layout().parse(record).filter(|record| {
-            let mut values = self.values.iter_mut().enumerate();
-            values.all(|(column, value)| self.schema.load_column(record, column, value).is_some())
-        }) else {
+        let Some(record) = self.schema.parse_row(record) else {
             let detail = "not a row of this table".into();
             return self.report(ROWS, DamageKind::Malformed, Structure::Record, spot, detail);
         };
-        let auto = self.schema.auto_increment().and_then(|column| self.values[column].as_int());
+        let auto = self.schema.auto_increment();
+        let auto = auto.and_then(|column| self.schema.borrow_column(&record, column)?.as_int());
         if let Some(id) = auto.filter(|&id| id > self.auto_increment.into()) {
             let detail =
                 format!("id {id} is above the auto-increment counter, {}", self.auto_increment);
@@ -103,7 +100,10 @@ impl<'a> Tally<'a> {
             }
             Owed::Listed(entries) => entries.remove(&digest).is_some(),
         };
-        let own = codec.is_unique().then(|| codec.measure(key)).flatten();
+        let own = match index {
+            PRIMARY => Some((key.len(), false)),
+            _ => codec.is_unique().then(|| codec.measure(key)).flatten(),
+        };
         let exclusive = own.filter(|&(_, has_null)| !has_null).map(|(len, _)| &key[..len]);
         let is_repeated = self.previous.0 == index
             && exclusive.is_some_and(|own| self.previous.1.starts_with(own));
@@ -150,15 +150,19 @@ impl<'a> Tally<'a> {
     /// Notes the entry that a row should have in `index`.
     fn expect(&mut self, index: usize, row: Row<'_>, spot: Spot, record: &Record<'_, '_>) {
         let id = if let Row::Id(id) = row { Some(id) } else { None };
-        let key = self.schema.entry_key(index, record).bytes;
-        let value = self.schema.entry_value(index, record, id);
+        let [key, value] = std::mem::take(&mut self.room);
+        self.room = [
+            self.schema.entry_key_in(key, index, record).bytes,
+            self.schema.entry_value_in(value, index, record, id),
+        ];
+        let [key, value] = self.room.each_ref().map(Vec::as_slice);
         if let (PRIMARY, Row::Entry { key: found, restore_info }) = (index, row) {
-            if (found, restore_info) != (&key, &value) {
+            if (found, restore_info) != (key, value) {
                 self.mismatch(ROWS, spot, "the row is not under its own primary key".into());
             }
             return;
         }
-        let digest = self.digest(index, &key, &value);
+        let digest = self.digest(index, key, value);
         match &mut self.owed {
             Owed::Summed(sum) => *sum = sum.wrapping_add(digest),
             Owed::Listed(entries) => {

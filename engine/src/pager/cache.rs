@@ -186,9 +186,11 @@ impl Cache {
         Cow::Borrowed(self.arrivals.insert(key, bytes))
     }
 
-    /// Whether enough arrivals wait to be worth an exclusive lock.
+    /// Whether enough arrivals wait to be worth an exclusive lock. They are slow to find, so that
+    /// takes few while the cache is still nearly empty.
     pub(super) fn is_crowded(&self) -> bool {
-        self.arrived.load(Relaxed) > self.waiting_room() as u64 / 2
+        let enough = (self.clock.len() / 8).max(2).min(self.waiting_room() / 2);
+        self.arrived.load(Relaxed) > enough as u64
     }
 
     /// Whether any arrival waits, or any page must go.

@@ -56,7 +56,18 @@ impl Schema {
     }
 
     pub(crate) fn entry_key(&self, index: usize, record: &Record<'_, '_>) -> EntryKey {
-        let (codec, mut bytes) = (&self.keys()[index], Vec::with_capacity(64));
+        self.entry_key_in(Vec::with_capacity(64), index, record)
+    }
+
+    /// As [`entry_key`](Self::entry_key), in memory that has been used before.
+    pub(crate) fn entry_key_in(
+        &self,
+        mut bytes: Vec<u8>,
+        index: usize,
+        record: &Record<'_, '_>,
+    ) -> EntryKey {
+        bytes.clear();
+        let codec = &self.keys()[index];
         let has_null = codec.encode(record, &mut bytes);
         let own_len = bytes.len();
         if index != PRIMARY {
@@ -71,7 +82,19 @@ impl Schema {
         record: &Record<'_, '_>,
         row: Option<RowId>,
     ) -> Vec<u8> {
-        let mut value = Vec::with_capacity(if row.is_some() { 16 } else { 0 });
+        let room = Vec::with_capacity(if row.is_some() { 16 } else { 0 });
+        self.entry_value_in(room, index, record, row)
+    }
+
+    /// As [`entry_value`](Self::entry_value), in memory that has been used before.
+    pub(crate) fn entry_value_in(
+        &self,
+        mut value: Vec<u8>,
+        index: usize,
+        record: &Record<'_, '_>,
+        row: Option<RowId>,
+    ) -> Vec<u8> {
+        value.clear();
         row.inspect(|row| row.append_to(&mut value));
         parts(index).for_each(|part| self.keys()[part].restore_info(record, &mut value));
         value

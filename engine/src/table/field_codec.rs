@@ -124,6 +124,11 @@ impl FieldCodec {
         })
     }
 
+    /// Whether all that its field can hold stands for some value.
+    pub(super) fn takes_any_bytes(&self) -> bool {
+        matches!(self.form, Form::Int(_) | Form::Bytes { .. })
+    }
+
     /// The value that `stored` stands for, or `None` if it stands for none.
     #[inline]
     pub(super) fn load(&self, stored: Cow<'_, [u8]>) -> Option<Value> {

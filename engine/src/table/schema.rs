@@ -131,10 +131,17 @@ impl Schema {
 
     /// Whether [`decode_row`](Self::decode_row) would succeed.
     pub(crate) fn is_row(&self, record: &[u8]) -> bool {
-        let (mut columns, mut value) = (0..self.codecs.len(), Value::Null);
-        self.layout.parse(record).is_some_and(|record| {
-            columns.all(|column| self.load_column(&record, column, &mut value).is_some())
-        })
+        self.parse_row(record).is_some()
+    }
+
+    /// `record`, if each of its fields stands for a value.
+    #[inline]
+    pub(crate) fn parse_row<'r>(&self, record: &'r [u8]) -> Option<Record<'_, 'r>> {
+        let is_value = |record: &Record<'_, '_>, (column, codec): (usize, &FieldCodec)| {
+            codec.takes_any_bytes() || self.borrow_column(record, column).is_some()
+        };
+        let mut columns = self.codecs.iter().enumerate();
+        self.layout.parse(record).filter(|record| columns.all(|column| is_value(record, column)))
     }
 
     /// The value of one column, or `None` if its bytes stand for no value.

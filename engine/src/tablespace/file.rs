@@ -98,6 +98,13 @@ impl<'a> FileView<'a> {
         (self.cached && self.has_page(page)).then(|| self.pager.cached_page(self.place_of(page)))?
     }
 
+    /// Any page that takes no I/O.
+    #[inline]
+    pub(crate) fn page_in_memory(&self, page: u32) -> Option<&'a [u8]> {
+        let key = (self.cached && self.has_page(page)).then(|| self.place_of(page))?;
+        self.pager.cached_page(key).or_else(|| self.pager.arrived_page(key))
+    }
+
     #[inline(never)]
     fn other_page(self, page: u32) -> Result<Page<'a>> {
         let key = self.key(page)?;

@@ -24,9 +24,13 @@ impl Batch {
     /// Room for a few rows, so that a short scan allocates once.
     const FIRST_BYTES: usize = 2048;
 
-    pub(super) fn clear(&mut self) {
+    /// Makes room for `growth` times as much as it held, up to `max_bytes`, while there is nothing to move.
+    pub(super) fn clear(&mut self, growth: usize, max_bytes: usize) {
+        let bytes = self.bytes.len().saturating_mul(growth).clamp(Self::FIRST_BYTES, max_bytes);
+        if self.bytes.capacity() < bytes {
+            self.bytes = Vec::with_capacity(bytes);
+        }
         self.bytes.clear();
-        self.bytes.reserve(Self::FIRST_BYTES);
         self.next = 0;
     }
 

@@ -17,6 +17,7 @@ use crate::table::index::Index;
 use crate::table::stored::TableInfo;
 
 const FIRST_BATCH_ROWS: usize = 16;
+const BATCH_GROWTH: usize = 4;
 const MAX_BATCH_ROWS: usize = 256;
 const MAX_BATCH_BYTES: usize = 64 << 10;
 
@@ -154,7 +155,7 @@ impl<'t> Cursor<'t> {
     /// Reads a batch from `span`, and returns the span that is left.
     fn refill(&mut self, view: &View<'_>, mut span: Span) -> Result<Option<Span>> {
         let Self { plan, batch, .. } = self;
-        batch.clear();
+        batch.clear(BATCH_GROWTH, 2 * MAX_BATCH_BYTES);
         let range =
             (span.lower.as_ref().map(Vec::as_slice), span.upper.as_ref().map(Vec::as_slice));
         let bucket = span.bucket.as_deref();
@@ -184,7 +185,7 @@ impl<'t> Cursor<'t> {
         })?;
         view.count(Event::RowRead, fetched);
         self.rows_left -= rows;
-        self.batch_rows = (self.batch_rows * 4).min(MAX_BATCH_ROWS);
+        self.batch_rows = (self.batch_rows * BATCH_GROWTH).min(MAX_BATCH_ROWS);
 
         let Some(key) = stopped_at else { return Ok(None) };
         // Each batch must get further, or keys out of order could keep a scan going for ever.

@@ -21,8 +21,8 @@ pub(super) enum Annex {
     Overflow(Overflow),
 }
 
-/// The short way to most records: those that lie whole in their own slot of a cached page. It keeps the
-/// page from one to the next.
+/// The short way to most records: those that lie whole in their own slot of a page in memory. It keeps
+/// the page from one to the next.
 pub(crate) struct Shortcut<'a> {
     file: FileView<'a>,
     page: Option<(u32, Cells<'a>)>,
@@ -44,7 +44,7 @@ impl<'a> Shortcut<'a> {
     }
 
     fn turn_to(&mut self, page: u32) -> Option<Cells<'a>> {
-        let bytes = self.file.cached_page(page).filter(|it| it[0] == PageKind::Records as u8)?;
+        let bytes = self.file.page_in_memory(page).filter(|it| it[0] == PageKind::Records as u8)?;
         Some(self.page.insert((page, Cells::new(&bytes[CELLS_AT..])?)).1)
     }
 }
