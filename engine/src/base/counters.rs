@@ -113,6 +113,8 @@ events! {
     RowSpilled = "row-spilled",
     /// A long log record was written in pieces, into room that the log already had.
     LogRoomReused = "log-room-reused",
+    /// Recovery left out a logged change to a row, since a later one replaced it.
+    ChangeSuperseded = "change-superseded",
 }
 
 /// A tally for each [`Event`]. Clones share their tallies, so one set can span many opens.

@@ -5,6 +5,7 @@
 //! and given up as soon as a write finds the disk full.
 
 use super::Pager;
+use super::checkpoint::Phase;
 use crate::base::error::{Error, Result};
 
 /// A commit that adds pages must leave room for one that frees some: this share of all pages, within
@@ -45,9 +46,7 @@ impl Pager {
 
     /// Claims room for a checkpoint of the pages as they are, and some `spare` if asked.
     pub(crate) fn reserve(&mut self, spare: bool) -> Result<()> {
-        let used = self.journal.used_pages();
-        let spare_pages = if spare { self.reserve.spare_pages() } else { 0 };
-        let needed = used + self.cache.dirty_pages() as u64 + self.overhead_pages() + spare_pages;
+        let (used, needed) = (self.journal.used_pages(), self.needed_pages(spare));
         if needed <= self.reserve.pages {
             return Ok(());
         }
@@ -67,6 +66,24 @@ impl Pager {
         Ok(())
     }
 
+    /// Whether the disk has what [`reserve`](Self::reserve) would claim, with some to spare. It leaves
+    /// the files as they are.
+    pub(crate) fn has_room(&self) -> Result<bool> {
+        if self.phase != Phase::Settled {
+            return Ok(self.is_read_only());
+        }
+        let (file, needed_pages) = (&self.journal.file, self.needed_pages(true));
+        let lacking = file.size()..needed_pages * self.identity.page_bytes as u64;
+        if lacking.is_empty() {
+            return Ok(true);
+        }
+        let claimed = file.reserve(lacking.clone());
+        match file.truncate(lacking.start).and(claimed) {
+            Err(Error::DiskFull { .. }) => Ok(false),
+            claimed => claimed.map(|()| true),
+        }
+    }
+
     /// Gives the journal's space back. It is otherwise kept for the next checkpoint.
     pub(crate) fn shrink_journal(&mut self) -> Result<()> {
         self.journal.drop_free_tail();
@@ -82,6 +99,13 @@ impl Pager {
         let kept = used + self.overhead_pages() + self.reserve.spare_pages() + KEPT_PAGES;
         (self.reserve.pages, self.reserve.is_tight) = (self.reserve.pages.clamp(used, kept), false);
         self.journal.file.truncate(kept * self.identity.page_bytes as u64)
+    }
+
+    /// How long the journal must be.
+    fn needed_pages(&self, spare: bool) -> u64 {
+        let spare_pages = if spare { self.reserve.spare_pages() } else { 0 };
+        let dirty_pages = self.cache.dirty_pages() as u64;
+        self.journal.used_pages() + dirty_pages + self.overhead_pages() + spare_pages
     }
 
     /// What a checkpoint writes beside the dirty pages: chunks of sums, and a control file that lists

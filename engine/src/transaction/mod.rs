@@ -4,6 +4,7 @@ mod batch;
 mod buffer;
 mod cursor;
 mod entries;
+mod fold;
 mod group;
 mod handle;
 mod history;

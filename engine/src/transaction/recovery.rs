@@ -2,10 +2,14 @@
 //!
 //! Replay keeps nothing that could undo it. So when a table cannot take a change, recovery starts over
 //! with that table set aside, and its changes go to its backlog.
+//!
+//! Changes are known to fit only in the order of their commits. So they are [folded](Fold) unless their
+//! tablespace has a fixed size, and recovery starts over without that if the disk is then short of room.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::fold::Fold;
 use super::history::History;
 use super::log::{DiscardedLog, Log};
 use super::redo::Redo;
@@ -21,10 +25,16 @@ use crate::table::catalog::system::CATALOG_SPACE;
 use crate::table::stored::TableId;
 use crate::tablespace::{Storage, StorageOptions};
 
+/// Changes wait to be folded until they take this share of the cache's size, and with their room to
+/// grow twice that.
+const FOLD_SHARE: usize = 8;
+
 /// Why one attempt at recovery failed.
 enum Setback {
     /// The next may succeed without this table.
     Table(TableId, Box<Damage>),
+    /// The next may need less room, if it folds nothing.
+    Room,
     Database(Error),
 }
 
@@ -40,14 +50,16 @@ impl State {
         dir: Directory,
         options: &StorageOptions,
     ) -> Result<(Self, Option<DiscardedLog>)> {
-        let mut spoiled = BTreeMap::new();
+        let (mut spoiled, mut fold_bytes) =
+            (BTreeMap::new(), Some(options.cache_bytes / FOLD_SHARE));
         loop {
             let mut state = Self::at_checkpoint(dir.clone(), options, &spoiled)?;
-            match state.recover() {
+            match state.recover(fold_bytes) {
                 Ok(discarded) => return Ok((state, discarded)),
-                Err(Setback::Table(table, damage)) => spoiled.insert(table, damage),
+                Err(Setback::Table(table, damage)) => _ = spoiled.insert(table, damage),
+                Err(Setback::Room) => fold_bytes = None,
                 Err(Setback::Database(error)) => return Err(error),
-            };
+            }
         }
     }
 
@@ -77,14 +89,18 @@ impl State {
 
     /// Finishes the last checkpoint, and replays the log and the backlogs. On a disk that is full or
     /// read-only, the changes stay in memory.
-    fn recover(&mut self) -> Result<Option<DiscardedLog>, Setback> {
+    fn recover(&mut self, fold_bytes: Option<usize>) -> Result<Option<DiscardedLog>, Setback> {
         let Self { storage, catalog, log, owns_log: false, .. } = self else { return Ok(None) };
         storage.recover(false)?;
         storage.pager.is_replaying = true;
-        let mut replay = Replay { storage, catalog, has_begun: false };
+        let mut replay = Replay::new(storage, catalog, fold_bytes)?;
         let discarded = log.read(|payload| replay.commit(payload))?;
+        replay.unfold()?;
         // A table has changes in the log or in a backlog, never both. The log's are known to fit.
         replay.backlogs()?;
+        if replay.has_folded && !storage.pager.has_room()? {
+            return Err(Setback::Room);
+        }
         storage.pager.is_replaying = false;
         for table in catalog.user_tables() {
             let highest = blame(table.info.id, table.highest_row_number(storage))?;
@@ -99,20 +115,63 @@ impl State {
 struct Replay<'a> {
     storage: &'a mut Storage,
     catalog: &'a mut Catalog,
+    fold: Fold,
+    fold_bytes: usize,
     has_begun: bool,
+    has_folded: bool,
 }
 
-impl Replay<'_> {
+impl<'a> Replay<'a> {
+    /// It folds up to `fold_bytes` of changes at a time, or none.
+    fn new(
+        storage: &'a mut Storage,
+        catalog: &'a mut Catalog,
+        fold_bytes: Option<usize>,
+    ) -> Result<Self> {
+        let mut schemas = BTreeMap::new();
+        for table in catalog.user_tables().filter(|_| fold_bytes.is_some()) {
+            if let Some([data, _]) = table.files
+                && !storage.view(data)?.is_bounded()
+            {
+                schemas.insert(table.info.id, table.info.schema.clone());
+            }
+        }
+        let (fold, fold_bytes) = (Fold::new(schemas), fold_bytes.unwrap_or(0));
+        Ok(Self { storage, catalog, fold, fold_bytes, has_begun: false, has_folded: false })
+    }
+
     /// `None` if the record is malformed.
     fn commit(&mut self, payload: &[u8]) -> Result<Option<()>, Setback> {
         let Some(changes) = Redo::parse_for(payload, |id| self.catalog.user_schema(id)) else {
             return Ok(None);
         };
+        self.begin()?;
+        let mut in_order = Vec::new();
+        for change in changes {
+            if !self.fold.take(change) {
+                in_order.push(change);
+            } else if self.fold.bytes() > self.fold_bytes {
+                self.unfold()?;
+            }
+        }
         // The deletes of a table that is set aside may have made the room for these changes.
         let may_not_fit = self.catalog.damage().next().is_some();
-        self.apply(changes, may_not_fit)?;
+        self.apply(in_order, may_not_fit)?;
         self.storage.counters().count(Event::CommitReplayed);
         Ok(Some(()))
+    }
+
+    /// Makes the changes that wait in the fold.
+    fn unfold(&mut self) -> Result<(), Setback> {
+        self.has_folded |= !self.fold.is_empty();
+        self.storage.counters().add(Event::ChangeSuperseded, self.fold.reduce() as u64);
+        self.storage.atomically(|storage| {
+            self.fold.effects().try_for_each(|(table, key, record)| {
+                blame(table, self.catalog.table_mut(table)?.apply(storage, key, record).map(drop))
+            })
+        })?;
+        self.fold.clear();
+        Ok(())
     }
 
     /// The order of their commits is lost, and one table's deletes may have made room for another's
@@ -135,15 +194,22 @@ impl Replay<'_> {
         let puts =
             rows.iter().filter_map(|(&(table, _), &it)| Some(Redo::Put { table, record: it? }));
         if !backlogs.is_empty() {
+            self.begin()?;
             self.apply(deletes.chain(puts).collect(), true)?;
         }
         Ok(backlogs.iter().try_for_each(|&(table, ..)| Backlog(table).remove(self.storage))?)
     }
 
-    fn apply(&mut self, changes: Vec<Redo<'_>>, may_not_fit: bool) -> Result<(), Setback> {
-        if !std::mem::replace(&mut self.has_begun, true) {
-            self.storage.recover(true)?;
+    /// Readies the files for the first change.
+    fn begin(&mut self) -> Result<()> {
+        if std::mem::replace(&mut self.has_begun, true) {
+            Ok(())
+        } else {
+            self.storage.recover(true)
         }
+    }
+
+    fn apply(&mut self, changes: Vec<Redo<'_>>, may_not_fit: bool) -> Result<(), Setback> {
         self.storage.atomically(|storage| {
             changes.into_iter().try_for_each(|change| match redo(storage, self.catalog, change) {
                 Err(Setback::Database(error @ Error::Full { .. })) if may_not_fit => Err(

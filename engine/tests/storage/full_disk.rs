@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use shakedb::io::{File, FileSystem, OpenMode};
-use shakedb::{Database, Error, Options, values};
+use shakedb::{Database, Error, Event, Options, values};
 use tempfile::tempdir;
 
 use crate::scratch::*;
@@ -165,6 +165,25 @@ fn a_log_of_any_length_leaves_room_for_its_checkpoint() {
         assert_eq!(rows(&db, "t").len(), id);
         db.drop_table("t").and_then(|()| db.close()).unwrap();
     }
+}
+
+#[test]
+fn recovery_that_is_short_of_room_starts_over_in_the_order_of_the_commits() {
+    let [dir, crashed] = [(); 2].map(|()| tempdir().unwrap());
+    let db = Database::open_with(&dir, options()).unwrap();
+    db.create_table(table("t", stored_kinds()[2])).unwrap();
+    (0..500).for_each(|id| insert(&db, "t", id).unwrap());
+    copy(dir.path(), crashed.path());
+    // A power loss may undo the claim on room, which is never synced.
+    let journal = std::fs::File::options().write(true).open(crashed.path().join("shakedb.journal"));
+    journal.and_then(|journal| journal.set_len(BLOCK_BYTES)).unwrap();
+
+    let files = contents(crashed.path()).into_values();
+    let blocks = files.map(|file| (file.len() as u64).div_ceil(BLOCK_BYTES)).sum();
+    let recovered =
+        Database::open_with(&crashed, on_small_disk(crashed.path(), blocks, 64 << 20)).unwrap();
+    assert_eq!(recovered.counters().get(Event::CommitReplayed), 2 * 500);
+    assert_eq!(rows(&recovered, "t"), rows(&db, "t"));
 }
 
 #[test]

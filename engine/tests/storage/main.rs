@@ -11,6 +11,7 @@ mod heap_file;
 mod memory_store;
 mod paged;
 mod read_only;
+mod recovery;
 mod refusals;
 mod row_stores;
 mod scratch;

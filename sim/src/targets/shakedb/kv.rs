@@ -59,6 +59,10 @@ impl Engine for Kv {
                 Event::CommitReplayed.name(),
                 &[PowerLoss, TornSector, GarbageSector, Kill],
             )
+            .probe_needing(
+                Event::ChangeSuperseded.name(),
+                &[PowerLoss, TornSector, GarbageSector, Kill],
+            )
             .probe_needing(Event::PagesRolledBack.name(), &[IoError, DiskFull])
     }
 
@@ -266,6 +270,7 @@ fn store(options: &Options, table: Table) -> Store {
     Store::HeapFile(heap.fit([Fit::First, Fit::Best][policy % 2]))
 }
 
+#[inline(always)]
 fn bytes(row: RowRef<'_>, column: usize) -> Result<&[u8]> {
     let value = row.get(column).map_err(classify)?;
     value
