@@ -1,5 +1,6 @@
 //! Splits one line of a case file into words, with errors that say what was expected.
 
+use std::borrow::Cow;
 use std::fmt::Display;
 use std::ops::{Range, RangeInclusive};
 use std::str::FromStr;
@@ -31,7 +32,11 @@ pub struct Words<'a> {
 impl<'a> Words<'a> {
     /// The words of `line`.
     pub fn new(line: &'a str) -> Self {
-        let trimmed = line.trim_start();
+        let trimmed = match line.as_bytes() {
+            [b'!'..=b'~', ..] => line,
+            [b' ', b'!'..=b'~', ..] => &line[1..],
+            _ => line.trim_start(),
+        };
         let (next, after_next) = trimmed.split_at(word_len(trimmed));
         Self { rest: line, next, after_next }
     }
@@ -42,6 +47,7 @@ impl<'a> Words<'a> {
     }
 
     /// Takes the next word if it is `keyword`.
+    #[inline]
     pub fn accept(&mut self, keyword: &str) -> bool {
         let found = self.next.eq_ignore_ascii_case(keyword);
         if found {
@@ -52,12 +58,19 @@ impl<'a> Words<'a> {
 
     /// Takes `keyword`, which must come next.
     pub fn expect(&mut self, keyword: &str) -> Result<(), SyntaxError> {
-        self.choice(&[(keyword, ())])
+        if self.accept(keyword) { Ok(()) } else { Err(self.unexpected(&format!("{keyword:?}"))) }
     }
 
     /// Takes any word. `what` describes it if it is missing.
     pub fn word(&mut self, what: &str) -> Result<&'a str, SyntaxError> {
         if self.is_empty() { Err(self.unexpected(what)) } else { Ok(self.advance()) }
+    }
+
+    /// As [`word`](Self::word), in lower case.
+    pub(crate) fn keyword(&mut self, what: &str) -> Result<Cow<'a, str>, SyntaxError> {
+        let word = self.word(what)?;
+        let is_lower = !word.bytes().any(|byte| byte.is_ascii_uppercase());
+        Ok(if is_lower { word.into() } else { word.to_ascii_lowercase().into() })
     }
 
     /// Takes one of several keywords, and returns the value beside it.
@@ -122,10 +135,22 @@ impl<'a> Words<'a> {
     }
 }
 
+/// Whether each byte is an ASCII character of a word.
+const IS_PLAIN: [bool; 256] = {
+    let (mut table, mut byte) = ([false; 256], 0_u8);
+    while byte.is_ascii() {
+        table[byte as usize] = byte.is_ascii_alphanumeric() || byte == b'-' || byte == b'_';
+        byte += 1;
+    }
+    table
+};
+
 fn word_len(text: &str) -> usize {
-    let in_word = |c: char| c.is_alphanumeric() || c == '-' || c == '_';
-    let plain = text.bytes().take_while(|&byte| byte.is_ascii() && in_word(byte.into())).count();
-    let len = plain + text[plain..].find(|c| !in_word(c)).unwrap_or(text.len() - plain);
+    let mut len = text.bytes().take_while(|&byte| IS_PLAIN[usize::from(byte)]).count();
+    if text.as_bytes().get(len).is_some_and(|byte| !byte.is_ascii()) {
+        let in_word = |c: char| c.is_alphanumeric() || c == '-' || c == '_';
+        len = text.find(|c| !in_word(c)).unwrap_or(text.len());
+    }
     match text.chars().next() {
         _ if len > 0 => len,
         None | Some('#') => 0,

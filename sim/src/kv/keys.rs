@@ -95,7 +95,7 @@ impl Keys {
         let end = value.iter_mut().flatten().rev();
         end.zip(round.to_le_bytes()).for_each(|(byte, stamp)| *byte ^= stamp);
         let series = match self {
-            Self::One(key) => return write(&key.to_vec(), value.as_deref()),
+            Self::One(key) => return write(&key.bytes(), value.as_deref()),
             Self::Many(series) => series,
         };
         let mut key = series.prefix.to_vec();

@@ -36,7 +36,7 @@ impl Step {
             |words: &mut Words<'_>| words.accept("as-of").then(|| reader(words)).transpose();
 
         let (start, expected) = (words.clone(), "a step, such as put, get, scan, commit or reopen");
-        Ok(match words.word(expected)?.to_ascii_lowercase().as_str() {
+        Ok(match &*words.keyword(expected)? {
             verb @ ("put" | "put-many" | "delete" | "delete-many") => Self::Write {
                 table: table(words)?,
                 keys: Keys::parse(words, verb.ends_with("many"))?,
