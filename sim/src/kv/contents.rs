@@ -1,6 +1,6 @@
 //! All that an engine showed, and how it differs from a state of the model.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use shakedown_model::Tables;
 
@@ -10,6 +10,8 @@ use crate::{Error, Result};
 
 /// The crash states of a commit are held to the states before and after it.
 const REMEMBERED_VERDICTS: usize = 2;
+/// Larger contents are not kept once they have been judged.
+const MAX_RECENT_BYTES: usize = 2 << 20;
 
 /// A state of the model, and how the contents compared with it.
 type Verdict = (Tables, Result<()>);
@@ -53,6 +55,28 @@ impl Contents {
         self.tables
             .iter()
             .try_for_each(|&(table, found)| compare_presence(what, model, table, found))
+    }
+}
+
+/// The last contents that were read back. The next crash state mostly shows one of them, and comparing
+/// with those is quicker than a walk through the model.
+#[derive(Default)]
+pub(super) struct Recent(Mutex<Vec<Arc<Contents>>>);
+
+impl Recent {
+    /// Equal contents, which may have been judged before. No table may be volatile.
+    pub(super) fn recognize(&self, contents: Contents) -> Arc<Contents> {
+        if contents.rows.weight() > MAX_RECENT_BYTES {
+            return Arc::new(contents);
+        }
+        let mut recent = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        match recent.iter().position(|it| it.tables == contents.tables && it.rows == contents.rows)
+        {
+            Some(found) => recent[..=found].rotate_right(1),
+            None => recent.insert(0, Arc::new(contents.remembering_verdicts())),
+        }
+        recent.truncate(REMEMBERED_VERDICTS);
+        recent[0].clone()
     }
 }
 

@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use shakedown_model::Tables;
 
-use super::contents::{Contents, compare_presence};
-use super::rows::{ROW_OVERHEAD_BYTES, Rows, show};
+use super::contents::{Contents, Recent, compare_presence};
+use super::rows::{Rows, show};
 use super::subject::Subject;
 use super::{Engine, Reader, Scan, Table, probe};
 use crate::case::Size;
@@ -80,7 +80,8 @@ impl<E: Engine> Subject<E> {
         let expected: Vec<_> =
             in_order.take(limit).map(|(key, value)| (table.index(), key, value)).collect();
 
-        let (mut rows, mut strayed) = (Rows::default(), false);
+        let bytes = expected.iter().map(|(_, key, value)| key.len() + value.len()).sum();
+        let (mut rows, mut strayed) = (Rows::with_capacity((expected.len(), bytes)), false);
         let visit = |key: &[u8], value: &[u8]| {
             rows.push((table.index(), key, value));
             strayed |= !scan.contains(key);
@@ -139,7 +140,7 @@ impl<E: Engine> Subject<E> {
     }
 
     /// Reads all that the transaction, or else the last commit, holds.
-    pub(super) fn contents(&mut self) -> Result<Arc<Contents>> {
+    pub(super) fn contents(&mut self, recent: Option<&Recent>) -> Result<Arc<Contents>> {
         if let Some(contents) = self.engine.contents_at_once()? {
             return Ok(contents);
         }
@@ -151,13 +152,16 @@ impl<E: Engine> Subject<E> {
             if exists {
                 self.engine.scan(table, Scan::ALL, |key, value| {
                     rows.push((table.index(), key, value));
-                    let bytes = rows.bytes().len() + rows.len() * ROW_OVERHEAD_BYTES;
-                    proceed_if(bytes < MAX_READ_BACK_BYTES)
+                    proceed_if(rows.weight() < MAX_READ_BACK_BYTES)
                 })?;
             }
         }
         LAST_SIZE.set((rows.len() + rows.len() / 8, rows.bytes().len() + rows.bytes().len() / 8));
-        Ok(Arc::new(Contents::new(tables, rows)))
+        let contents = Contents::new(tables, rows);
+        Ok(match recent {
+            Some(recent) => recent.recognize(contents),
+            None => Arc::new(contents),
+        })
     }
 
     /// The model to compare a read with, unless its reader or its table is not there.

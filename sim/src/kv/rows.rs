@@ -11,11 +11,11 @@ const SHOWN_BYTES: usize = 24;
 type Row<'a> = (usize, &'a [u8], &'a [u8]);
 
 /// Packed into one buffer, since every crash state reads all of them.
-#[derive(Default)]
+#[derive(PartialEq)]
 pub(super) struct Rows {
-    bytes: Vec<u8>,
     /// The table, and the lengths of key and value.
     shapes: Vec<(usize, usize, usize)>,
+    bytes: Vec<u8>,
 }
 
 impl Rows {
@@ -24,6 +24,7 @@ impl Rows {
         Self { bytes: Vec::with_capacity(bytes), shapes: Vec::with_capacity(rows) }
     }
 
+    #[inline]
     pub(super) fn push(&mut self, (table, key, value): Row<'_>) {
         self.bytes.extend_from_slice(key);
         self.bytes.extend_from_slice(value);
@@ -36,6 +37,11 @@ impl Rows {
 
     pub(super) fn bytes(&self) -> &[u8] {
         &self.bytes
+    }
+
+    /// About the memory that a model of them takes.
+    pub(super) fn weight(&self) -> usize {
+        self.bytes.len() + self.len() * ROW_OVERHEAD_BYTES
     }
 
     /// Fails with `what` unless these are exactly the `expected` rows, in order.

@@ -39,7 +39,7 @@ impl<E: Engine> Subject<E> {
         } else {
             self.savepoints.truncate(position + 1);
         }
-        self.contents()?.compare("a restored savepoint differs from what was saved", &saved)
+        self.contents(None)?.compare("a restored savepoint differs from what was saved", &saved)
     }
 
     pub(super) fn release(&mut self, name: Savepoint) -> Result<()> {

@@ -133,7 +133,7 @@ impl<E: Engine> Subject<E> {
         let done = match call(&mut self.engine) {
             Err(error) if may_refuse && error.kind() == ErrorKind::Busy => {
                 self.probes.hit(probe::MAINTENANCE_REFUSED);
-                self.contents()?
+                self.contents(None)?
                     .compare("refused maintenance changed the rows", context.model())?;
                 false
             }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use arbitrary::Unstructured;
 use shakedown_model::Tables;
 
-use super::contents::Contents;
+use super::contents::{Contents, Recent};
 use super::giant::Script;
 use super::keys::Keys;
 use super::rows::ROW_OVERHEAD_BYTES;
@@ -25,6 +25,8 @@ const HEAVY_VALUE_BYTES: u32 = 5000;
 pub(crate) struct KeyValue<E> {
     tables: Vec<Table>,
     capabilities: Capabilities,
+    /// Absent if a table is volatile.
+    recent: Option<Recent>,
     engine: PhantomData<E>,
 }
 
@@ -53,11 +55,10 @@ impl<E: Engine> Workload for KeyValue<E> {
     }
 
     fn new(options: &Options) -> Self {
-        Self {
-            tables: Table::all(options).collect(),
-            capabilities: E::capabilities(options),
-            engine: PhantomData,
-        }
+        let (tables, capabilities) =
+            (Vec::from_iter(Table::all(options)), E::capabilities(options));
+        let is_stored = tables.iter().all(|&table| !capabilities.is_volatile(table));
+        Self { tables, capabilities, recent: is_stored.then(Recent::default), engine: PhantomData }
     }
 
     fn generate(&self, u: &mut Unstructured<'_>) -> arbitrary::Result<Vec<Step>> {
@@ -105,7 +106,7 @@ impl<E: Engine> Workload for KeyValue<E> {
                 range.with_scan(false, |range| subject.delete_range(context, table, range))
             }
             Step::Get { table, ref key, reader } => {
-                subject.get(context, reader, table, &key.to_vec())
+                subject.get(context, reader, table, &key.bytes())
             }
             Step::Scan { table, ref range, reverse, limit, reader } => {
                 let limit = limit.map_or(usize::MAX, |limit| limit as usize);
@@ -129,7 +130,7 @@ impl<E: Engine> Workload for KeyValue<E> {
     }
 
     fn read_back(&self, subject: &mut Subject<E>) -> Result<Arc<Contents>> {
-        subject.contents()
+        subject.contents(self.recent.as_ref())
     }
 
     fn compare(&self, model: &Tables, contents: &Arc<Contents>) -> Result<()> {
