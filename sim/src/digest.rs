@@ -15,6 +15,10 @@ impl Digest {
         self.bytes(&number.to_le_bytes())
     }
 
+    pub(crate) fn numbers<const N: usize>(&mut self, numbers: [u64; N]) -> &mut Self {
+        self.bytes(numbers.map(u64::to_le_bytes).as_flattened())
+    }
+
     pub(crate) fn value(&self) -> u64 {
         self.0
     }

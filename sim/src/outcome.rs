@@ -24,8 +24,11 @@ const FLAKY_TRIALS: (u32, u32) = (12, 60);
 pub struct Outcome {
     /// Steps run, counting each row of a bulk step.
     pub operations: u64,
-    /// Distinct images that were reopened after a power loss and compared.
+    /// Distinct images that were judged after a power loss.
     pub crash_states: u64,
+    /// Those of them that passed unopened, since they differ from one that had passed only in blocks
+    /// that the subject never read.
+    pub inferred_states: u64,
     /// A hash of every answer and every write.
     pub digest: u64,
     /// How often each probe was reached, if at all.

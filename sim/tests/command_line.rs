@@ -77,7 +77,8 @@ fn digest_depends_on_the_seeds_and_not_on_jobs_or_process() {
         let directory = tempdir().unwrap();
         let run = |flags| {
             let totals = &json(directory.path(), &format!("run {target} {flags}"), 0)["targets"][0];
-            ["digest", "operations", "crash_states", "probes"].map(|field| totals[field].clone())
+            ["digest", "operations", "crash_states", "inferred_states", "probes"]
+                .map(|field| totals[field].clone())
         };
         let alone = run("--seeds 0..12 --jobs 1");
         assert_eq!(alone, run("--seeds 0..12 --jobs 3"));

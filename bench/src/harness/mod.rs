@@ -48,11 +48,15 @@ pub(crate) fn compare(rounds: u8, ratios: &mut Ratios) -> Result<String> {
         for (who, target) in [("kv", KV), ("kv-short-log", KV_SHORT_LOG), ("redb", REDB)] {
             let (seconds, outcome) = run_case(target, &explore, &[&rows[..], &commits].concat())?;
             costs.add("crash-states", who, seconds / outcome.crash_states as f64);
+            let opened = outcome.crash_states - outcome.inferred_states;
+            costs.add("opened-states", who, seconds / opened as f64);
         }
         let mut states = 0;
         let seconds =
             time(|| images::crash(&rows, &commits, STATES_PER_POINT).map(|n| states = n))?;
-        costs.add("crash-states", "redb-copying", seconds / states as f64);
+        for phase in ["crash-states", "opened-states"] {
+            costs.add(phase, "redb-copying", seconds / states as f64);
+        }
 
         let mut digests = Vec::new();
         for jobs in ["1", "2"] {
@@ -68,6 +72,7 @@ pub(crate) fn compare(rounds: u8, ratios: &mut Ratios) -> Result<String> {
         ("kv-crash-states", "crash-states", "kv", "redb-copying"),
         ("kv-short-log-crash-states", "crash-states", "kv-short-log", "redb-copying"),
         ("redb-crash-states", "crash-states", "redb", "redb-copying"),
+        ("redb-opened-states", "opened-states", "redb", "redb-copying"),
     ] {
         let [our_cost, their_cost] = [ours, theirs].map(|who| costs.median(phase, who));
         let rate =

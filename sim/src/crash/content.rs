@@ -97,11 +97,13 @@ fn combine(hashes: impl Iterator<Item = u64>) -> u64 {
     digest.value()
 }
 
-fn without_last_zeros(bytes: &[u8]) -> &[u8] {
-    let words =
-        bytes.as_rchunks::<32>().1.iter().rev().take_while(|word| **word == [0; 32]).count();
-    let rest = &bytes[..bytes.len() - 32 * words];
-    &rest[..rest.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1)]
+pub(crate) fn without_last_zeros(bytes: &[u8]) -> &[u8] {
+    fn by<const STEP: usize>(bytes: &[u8]) -> &[u8] {
+        let is_zero = |step: &&[u8; STEP]| step.iter().fold(0, |bits, byte| bits | byte) == 0;
+        let steps = bytes.as_rchunks().1.iter().rev().take_while(is_zero).count();
+        &bytes[..bytes.len() - STEP * steps]
+    }
+    by::<1>(by::<16>(by::<256>(bytes)))
 }
 
 impl Block {
@@ -268,15 +270,21 @@ impl Content {
         Digest::default().number(self.len).number(bytes).value()
     }
 
+    /// The same for the block at this offset.
+    pub(super) fn block_fingerprint(&self, offset: u64) -> u64 {
+        self.block((offset / BLOCK_BYTES) as usize).map_or(0, |block| block.hash())
+    }
+
     /// The offsets of its blocks that hold other bytes in `other`, which is taken to go on in zeros.
     pub(crate) fn blocks_unlike(&self, other: &Self) -> impl Iterator<Item = u64> {
         let of_group = |it: &Self, number: usize| Some(it.groups.get(number)?.as_ref()?.hash());
-        let of_block = |it: &Self, number| it.block(number).map_or(0, |block| block.hash());
         (0..self.groups.len().max(other.groups.len()))
             .filter(move |&group| of_group(self, group) != of_group(other, group))
             .flat_map(|group| group * FANOUT..(group + 1) * FANOUT)
-            .filter(move |&number| of_block(self, number) != of_block(other, number))
             .map(|number| number as u64 * BLOCK_BYTES)
+            .filter(move |&offset| {
+                self.block_fingerprint(offset) != other.block_fingerprint(offset)
+            })
             .take_while(|&offset| offset < self.len)
     }
 

@@ -165,11 +165,24 @@ impl Image {
 
     /// The same, but for what any file of this name holds.
     pub(crate) fn fingerprint_without(&self, name: Option<&str>) -> u64 {
+        self.fingerprint_by(|entry, file| match self.len(file) == 0 || name == Some(&entry.name) {
+            true => 0,
+            false => self.files[&file].fingerprint(),
+        })
+    }
+
+    /// Equal for images that have the same files under the same names, at the same lengths.
+    pub(super) fn outline_fingerprint(&self) -> u64 {
+        self.fingerprint_by(|_, file| {
+            Digest::default().number(file.0).number(self.len(file)).value()
+        })
+    }
+
+    fn fingerprint_by(&self, of_file: impl Fn(&Entry, Inode) -> u64) -> u64 {
         let mut digest = Digest::default();
         for (entry, node) in self.reachable() {
             digest.number(entry.directory.0).bytes(entry.name.as_bytes()).number(match node {
-                Node::File(file) if self.len(file) == 0 || name == Some(&entry.name) => 0,
-                Node::File(file) => self.files[&file].fingerprint(),
+                Node::File(file) => of_file(entry, file),
                 Node::Directory(directory) => directory.0,
             });
             match self.attributes(node.inode()) {

@@ -20,15 +20,17 @@ mod order;
 mod properties;
 mod room;
 mod sample;
+mod sight;
 mod survive;
 mod sync;
 mod tree;
 
-pub(crate) use content::{BLOCK_BYTES, Content, SECTOR, each_block};
+pub(crate) use content::{BLOCK_BYTES, Content, SECTOR, each_block, without_last_zeros};
 pub(crate) use fate::{Harm, Unsynced};
 pub(crate) use image::{Attributes, Entry, Image, Inode, Node, Relink};
 pub(crate) use loss::{Lost, Part};
 pub(crate) use medium::{Event, Medium, Reach};
 pub(crate) use properties::{Properties, Property};
 pub(crate) use sample::Sampler;
+pub(crate) use sight::{Look, Sight};
 pub(crate) use tree::Tree;

@@ -9,7 +9,7 @@ use super::machine::{CrashPoint, Machine};
 use super::record::Recorder;
 use super::repeat::Timeline;
 use crate::FileSystem;
-use crate::crash::{Image, Medium, Properties};
+use crate::crash::{Image, Look, Medium, Node, Properties};
 use crate::fault::Fault;
 use crate::fault_kind::FaultKind;
 
@@ -130,14 +130,39 @@ impl Disk {
         self.machine().medium.clone()
     }
 
+    /// A disk of its own with the same files, which has no locks and meets no faults.
+    #[cfg(feature = "shakedb")]
+    pub(crate) fn copy(&self) -> Self {
+        self.machine().looks = None;
+        self.fork().restart(self.snapshot())
+    }
+
+    /// Lists the bytes that are read from here on.
+    pub(crate) fn watch_reads(&self) {
+        self.machine().looks = Some(Vec::new());
+    }
+
+    /// Ends that, and returns the list if it is complete.
+    pub(crate) fn take_reads(&self) -> Option<Vec<Look>> {
+        self.machine().looks.take()
+    }
+
     /// The lengths of all files that have a path, added up.
     pub(crate) fn bytes(&self) -> u64 {
         self.machine().medium.cache().named_files().map(|(_, content)| content.len()).sum()
     }
 
-    /// Covers all that reads would see, but for what the file of this name holds.
+    /// Covers all that reads would see, but for what the file of this name holds. So all that
+    /// counts as read.
     pub(crate) fn fingerprint_without(&self, name: &str) -> u64 {
-        self.machine().medium.cache().fingerprint_without(Some(name))
+        let mut machine = self.machine();
+        let image = machine.medium.cache().clone();
+        for (entry, node) in image.reachable() {
+            if let (Node::File(file), true) = (node, entry.name != name) {
+                machine.look(file, 0..image.len(file));
+            }
+        }
+        image.fingerprint_without(Some(name))
     }
 
     /// Covers every change that this process has made, in order.

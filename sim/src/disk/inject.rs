@@ -100,10 +100,14 @@ impl Injector {
     }
 
     /// Replaces the armed faults, and counts calls from 1 again.
+    #[inline]
     pub(super) fn arm(&mut self, faults: &[Fault]) {
+        (self.calls, self.is_kill_due) = ([0; 3], false);
+        if faults.is_empty() && self.armed.is_empty() {
+            return;
+        }
         faults.clone_into(&mut self.armed);
         self.were_armed.extend(faults.iter().filter(|fault| !fault.is_crash()).cloned());
-        (self.calls, self.is_kill_due) = ([0; 3], false);
         if faults.contains(&Fault::LyingSync) {
             self.lying = true;
             self.fired.push((FaultKind::LyingSync, "syncs do nothing from here on".to_owned()));

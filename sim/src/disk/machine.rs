@@ -10,7 +10,7 @@ use super::kinds::{Purpose, Sorter};
 use super::locks::Locks;
 use super::record::{Answer, Op, Recorder};
 use super::repeat::Timeline;
-use crate::crash::{Event, Inode, Medium, Property, Reach, Relink};
+use crate::crash::{Event, Inode, Look, Medium, Property, Reach, Relink, without_last_zeros};
 use crate::digest::Digest;
 use crate::fault::{Call, Class};
 use crate::fault_kind::FaultKind;
@@ -18,6 +18,8 @@ use crate::fault_kind::FaultKind;
 pub(crate) const MAX_FILE_BYTES: u64 = 16 << 30;
 /// Bounds the memory of a step that syncs in a loop.
 const MAX_CRASH_POINTS: usize = 256;
+/// Bounds the memory of a recovery that reads in small pieces.
+const MAX_LOOKS: usize = 1 << 14;
 /// What a call costs apart from its bytes, when the work of a recovery is measured.
 const CALL_WORK: u64 = 256;
 
@@ -68,6 +70,8 @@ pub(super) struct Machine {
     pub(super) timeline: Timeline,
     /// The next call is part of the same real one as the last.
     pub(super) is_joined: bool,
+    /// The bytes that have been read, if that is asked for and they are not too scattered.
+    pub(super) looks: Option<Vec<Look>>,
 }
 
 impl Machine {
@@ -99,8 +103,15 @@ impl Machine {
         if let Some(content) = self.medium.cache().file(file).filter(|_| done > 0) {
             content.read(offset, &mut buffer[..done]);
         }
+        self.look(file, offset..offset + count as u64);
         self.record(file, verdict, || Op::Read(offset..offset + count as u64));
         verdict.result().map(|()| count)
+    }
+
+    /// What the subject does from here on may depend on these bytes.
+    pub(super) fn look(&mut self, file: Inode, range: Range<u64>) {
+        self.looks.take_if(|looks| looks.len() == MAX_LOOKS);
+        self.looks.iter_mut().for_each(|looks| looks.push((file, range.clone())));
     }
 
     /// Returns the count, which is short only where a real file system runs out of room.
@@ -119,13 +130,13 @@ impl Machine {
             self.injector.trouble.refused_overwrite = true;
         }
         let done = verdict.stored(&self.medium, file, offset..end) as usize;
-        self.digest.number(file.0).number(offset).bytes(&data[..done]);
+        let reached = offset + done as u64;
+        self.digest.numbers([file.0, offset, reached]).bytes(without_last_zeros(&data[..done]));
         if !self.hoards {
             self.medium.write_back();
         }
         self.medium.apply(Event::Write { file, offset, data: &data[..done] });
-        let reached = if done == 0 { end } else { offset + done as u64 };
-        self.record(file, verdict, || Op::Write(offset..reached));
+        self.record(file, verdict, || Op::Write(offset..if done == 0 { end } else { reached }));
         match verdict {
             Verdict::Full if done > 0 && self.medium.has(Property::BlocksNeedRoom) => Ok(done),
             _ => verdict.result().map(|()| done),

@@ -6,12 +6,13 @@ use arbitrary::Unstructured;
 use shakedown_model::Version;
 
 use super::finding::Halt;
+use super::precedents::Precedents;
 use super::probe;
 use super::process::Checked;
 use super::sequel::write_on;
 use super::session::{Session, Task};
 use crate::case::{Explore, draw_rot};
-use crate::crash::{Image, Lost, Sampler};
+use crate::crash::{Image, Lost, Sampler, Sight};
 use crate::dice::Dice;
 use crate::digest::Digest;
 use crate::disk::CrashPoint;
@@ -38,11 +39,13 @@ const WORK_PER_STATE: u64 = 512 << 10;
 pub(super) struct Explorer {
     settings: Option<Explore>,
     dice: Dice,
-    /// Each image reopened so far, by fingerprint, and the state it showed.
+    /// Each image judged so far, by fingerprint, and the state it showed.
     seen: HashMap<u64, Option<Version>>,
+    precedents: Precedents,
     pub(super) checked: Checked,
-    /// Those reopened after a kill, which are remembered only in its timeline.
+    /// Those judged after a kill, which are remembered only in its timeline.
     nested_states: u64,
+    pub(super) inferred_states: u64,
     /// The I/O of all recoveries so far.
     work: u64,
     pub(super) digest: Digest,
@@ -53,6 +56,7 @@ struct State<'a> {
     point: &'a CrashPoint,
     lost: Vec<Lost>,
     image: Image,
+    fingerprint: u64,
 }
 
 impl Explorer {
@@ -63,8 +67,10 @@ impl Explorer {
             settings,
             dice,
             seen: HashMap::new(),
+            precedents: Precedents::default(),
             checked: Checked::new(),
             nested_states: 0,
+            inferred_states: 0,
             work: 0,
             digest: Digest::default(),
         }
@@ -167,7 +173,7 @@ impl Explorer {
             return Ok(0);
         }
         let depth = if self.dice.one_in(NESTING_ODDS) { depth - 1 } else { 0 };
-        let state = State { point, lost, image };
+        let state = State { point, lost, image, fingerprint };
         // A crash in its recovery may leave this very image, which is about to be judged anyway.
         self.record(fingerprint, None);
         let mut work = self.recover(session, &state, &[], depth)?;
@@ -194,23 +200,42 @@ impl Explorer {
     fn recover(
         &mut self,
         session: &Session<'_>,
-        State { point, lost, image }: &State<'_>,
+        State { point, lost, image, fingerprint }: &State<'_>,
         faults: &[Fault],
         depth: u32,
     ) -> Result<u64, Halt> {
         let may_write = faults.is_empty() && self.settings.is_some_and(|it| it.thorough);
         let writes_on = may_write && self.dice.one_in(WRITE_ON_ODDS);
+        let is_glance = faults.is_empty() && !writes_on;
+        if is_glance && depth == 0 && self.infer(session, image, *fingerprint) {
+            return Ok(0);
+        }
         let mut fork = session.fork();
-        fork.is_glance = faults.is_empty() && !writes_on;
+        fork.is_glance = is_glance;
         fork.lose_power(point.medium.clone(), lost.clone(), point.medium.mount(image.clone()));
-        (fork.is_glance && depth == 0).then(|| fork.process.disk.only_glance());
+        (is_glance && depth == 0).then(|| fork.process.disk.only_glance());
+        let is_repeatable = faults.is_empty() && session.process.plan.profile.deterministic;
+        is_repeatable.then(|| fork.process.disk.watch_reads());
         let mut outcome = fork.perform(Task::Recover, faults, self, depth).map(drop);
         let work = fork.process.disk.work();
+        if let Some((looks, shown)) = fork.process.disk.take_reads().zip(self.seen[fingerprint]) {
+            self.precedents.add(Sight::new(image, &looks), shown);
+        }
         if outcome.is_ok() && writes_on {
             outcome = write_on(&mut fork, &mut self.dice, &mut Self::new(None));
         }
         let crash = Fault::Crash { before: point.before, loss: Some(Loss::Listed(lost.clone())) };
         self.leave(&fork, outcome, [&[crash], faults].concat()).map(|()| work)
+    }
+
+    /// Passes an image without opening it, if it differs from one that has passed only in what the
+    /// subject never read.
+    fn infer(&mut self, session: &Session<'_>, image: &Image, fingerprint: u64) -> bool {
+        let shown =
+            self.precedents.shown_by(image).filter(|&shown| session.process.twin.allows(shown));
+        self.inferred_states += u64::from(shown.is_some());
+        self.record(fingerprint, shown);
+        shown.is_some()
     }
 
     /// Kills the process at `point`. The next one may build on what it finds in the cache, so the
@@ -225,6 +250,7 @@ impl Explorer {
             outcome = write_on(&mut fork, &mut self.dice, &mut nested);
         }
         self.nested_states += nested.crash_states();
+        self.inferred_states += nested.inferred_states;
         self.digest.number(nested.digest.value());
         let kill = Fault::Crash { before: point.before, loss: None };
         self.leave(&fork, outcome, vec![kill]).map(|()| nested.work + fork.process.disk.work())

@@ -7,6 +7,7 @@ mod explore;
 mod finding;
 mod incidents;
 mod life;
+mod precedents;
 pub(crate) mod probe;
 mod process;
 mod sequel;
@@ -141,6 +142,7 @@ impl Outcome {
         Self {
             operations: self.operations + later.operations,
             crash_states: self.crash_states + later.crash_states,
+            inferred_states: self.inferred_states + later.inferred_states,
             digest: Digest::default().number(self.digest).number(later.digest).value(),
             idle_steps: self.idle_steps,
             ..later
@@ -173,6 +175,7 @@ fn run_once(
     let outcome = Outcome {
         operations,
         crash_states: explorer.crash_states(),
+        inferred_states: explorer.inferred_states,
         digest,
         probes: plan.probes.counts(),
         failure,

@@ -68,7 +68,6 @@ impl<'a> Process<'a> {
     }
 
     pub(super) fn step(&mut self, step: &AnyStep) -> Result<(), Halt> {
-        self.disk.rot();
         let applied = self.call(|twin, subject| twin.apply(step, subject));
         let Err(error) = applied? else { return Ok(()) };
         let is_corrupt = self.excuse("step", error)? == ErrorKind::Corrupt;

@@ -122,7 +122,7 @@ impl<'a> Session<'a> {
         explorer: &mut Explorer,
         depth: u32,
     ) -> Result<Calls, Halt> {
-        let (start, recovering) = (self.mark(), matches!(task, Task::Recover));
+        let (start, recovering) = ((depth > 0).then(|| self.mark()), matches!(task, Task::Recover));
         let Aftermath { crash_points, cut, calls, .. } = self.attempt(task, faults, depth > 0)?;
         crash_points.iter().try_for_each(|point| explorer.visit(self, point, depth, recovering))?;
         if cut.is_none() {
@@ -135,7 +135,7 @@ impl<'a> Session<'a> {
             if promised.is_some() && round == 0 {
                 explorer.test_promise(self)?;
             }
-            if depth > 0 && start != self.mark() {
+            if start.is_some_and(|start| start != self.mark()) {
                 let end = CrashPoint::at_end(self.process.disk.snapshot());
                 explorer.visit(self, &end, depth, recovering)?;
             }
@@ -158,7 +158,10 @@ impl<'a> Session<'a> {
         process.disk.record(|recorder| recorder.begin(process.incidents.step, recovering));
         process.disk.arm(faults, explore);
         let attempted = match task {
-            Task::Step(step) => process.step(step),
+            Task::Step(step) => {
+                (!faults.is_empty()).then(|| process.disk.rot());
+                process.step(step)
+            }
             Task::Reopen | Task::Recover => process.reopen(),
         };
         let mut aftermath = process.disk.disarm();

@@ -17,6 +17,8 @@ pub(in crate::cli) struct Totals {
     pub(in crate::cli) seeds: u64,
     operations: u64,
     crash_states: u64,
+    #[serde(default)]
+    inferred_states: u64,
     pub(in crate::cli) seconds: f64,
     /// A sum, so that the order in which seeds finish does not matter.
     #[serde(with = "hexadecimal")]
@@ -59,6 +61,7 @@ impl Totals {
         self.seeds += 1;
         self.operations += outcome.operations;
         self.crash_states += outcome.crash_states;
+        self.inferred_states += outcome.inferred_states;
         self.digest =
             self.digest.wrapping_add(Digest::default().number(seed).number(outcome.digest).value());
         self.count_probes(&outcome.probes);
@@ -96,6 +99,7 @@ impl Totals {
         self.seeds = self.seeds.saturating_add(other.seeds);
         self.operations = self.operations.saturating_add(other.operations);
         self.crash_states = self.crash_states.saturating_add(other.crash_states);
+        self.inferred_states = self.inferred_states.saturating_add(other.inferred_states);
         self.seconds += other.seconds;
         self.digest = self.digest.wrapping_add(other.digest);
         self.deterministic &= other.deterministic;

@@ -14,14 +14,14 @@ use crate::targets::shakedb::disk::SimulatedFileSystem;
 use crate::targets::shakedb::subject::{DIR, classify, require_sound};
 
 impl Subject {
-    /// It works on a copy of the disk, which has no locks and meets no faults.
+    /// It works on a copy of the disk, since the database is open.
     pub(super) fn compare_salvage(&self) -> Result<()> {
         if self.in_doubt || self.disk.trouble().any() || self.disk.is_spoiled() {
             return Ok(());
         }
         let mut options = self.options.clone();
-        let copy = self.disk.fork().restart(self.disk.snapshot());
-        options.storage = options.storage.file_system(Arc::new(SimulatedFileSystem(copy)));
+        options.storage =
+            options.storage.file_system(Arc::new(SimulatedFileSystem(self.disk.copy())));
         let (salvage, reader) = (Salvage::open(DIR, &options).map_err(classify)?, self.db.begin());
         require_sound(Ok(salvage.damage().to_vec()))?;
         let names = salvage.tables().map(|(table, _)| table.name().to_owned());
