@@ -1,6 +1,6 @@
 //! A whole file system at one instant. Cloning costs a pointer a file.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::Content;
@@ -156,6 +156,15 @@ impl Image {
     /// Frees the files that have no path, as mounting after a crash does.
     pub(crate) fn drop_orphans(&mut self) {
         self.files = self.named_files().map(|(file, content)| (file, content.clone())).collect();
+    }
+
+    /// Every file and directory that has a name, whether or not a path leads there.
+    pub(super) fn named_inodes(&self) -> impl Iterator<Item = Inode> {
+        self.names.values().map(|node| node.inode())
+    }
+
+    pub(super) fn keep_files(&mut self, kept: &BTreeSet<Inode>) {
+        self.files.retain(|file, _| kept.contains(file));
     }
 
     /// Equal for images that no program could tell apart.

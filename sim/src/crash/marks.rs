@@ -33,6 +33,10 @@ impl Marks {
         self.files.get(&file)
     }
 
+    pub(super) fn keep(&mut self, kept: &BTreeSet<Inode>) {
+        Arc::make_mut(&mut self.files).retain(|file, _| kept.contains(file));
+    }
+
     /// With the time now.
     fn edit(&mut self, file: Inode) -> (&mut FileMarks, u64) {
         self.clock += 1;

@@ -10,7 +10,7 @@ use super::content::{whole_blocks, whole_sectors};
 use super::history::{History, Past};
 use super::marks::Marks;
 use super::survive::Survivor;
-use super::{Attributes, Image, Inode, Properties, Property, Relink};
+use super::{Attributes, Image, Inode, Node, Properties, Property, Relink};
 
 /// Once the unsynced writes hold more than this, the oldest become durable until half is left, as
 /// they would by a kernel's writeback. Every version of every page is kept till then.
@@ -228,6 +228,26 @@ impl Medium {
             left + bytes > MAX_UNSYNCED_BYTES / 2
         };
         Some(files.into_iter().take_while(is_needed).map(|(file, _)| file).collect())
+    }
+
+    /// Frees the files that are not `open`, have no name, and cannot get one back in a crash.
+    pub(crate) fn free_files_but(&mut self, open: impl Iterator<Item = Inode>) {
+        let named = self.cache.named_inodes().chain(self.durable.named_inodes());
+        let mut kept = BTreeSet::from_iter(named.chain(open).chain([Inode::ROOT]));
+        for pending in &self.unsynced {
+            match &*pending.change {
+                Change::Edit(Edit { file: inode, .. }) | Change::Mode { inode, .. } => {
+                    kept.insert(*inode);
+                }
+                Change::Relink { relink, .. } => {
+                    kept.extend(relink.partner.into_iter().chain([relink.node]).map(Node::inode));
+                }
+            }
+        }
+        self.cache.keep_files(&kept);
+        self.durable.keep_files(&kept);
+        self.marks.keep(&kept);
+        self.diverged.retain(|file| kept.contains(file));
     }
 
     /// Drops clean sectors from the cache, so that reads no longer see what a failed sync gave up

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use super::Disk;
 use super::inject::full_disk;
 use super::locks::Mode;
+use super::machine::Machine;
 use crate::crash::{Inode, Reach};
 use crate::threads::Point;
 
@@ -18,7 +19,9 @@ pub struct File {
 }
 
 impl File {
-    pub(super) fn new(disk: Disk, inode: Inode) -> Self {
+    /// `machine` is that of `disk`.
+    pub(super) fn new(disk: Disk, machine: &mut Machine, inode: Inode) -> Self {
+        machine.handles.open(inode);
         Self { disk, inode, holds_lock: AtomicBool::new(false) }
     }
 
@@ -103,8 +106,10 @@ impl File {
 
 impl Drop for File {
     fn drop(&mut self) {
+        let mut machine = self.disk.machine();
+        machine.handles.close(self.inode);
         if *self.holds_lock.get_mut() {
-            self.disk.machine().locks.release(self.inode);
+            machine.locks.release(self.inode);
         }
     }
 }

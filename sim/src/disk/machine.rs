@@ -5,6 +5,7 @@ use std::io::{self, ErrorKind};
 use std::mem;
 use std::ops::Range;
 
+use super::handles::Handles;
 use super::inject::{Injector, Verdict};
 use super::kinds::{Purpose, Sorter};
 use super::locks::Locks;
@@ -60,6 +61,7 @@ pub(super) struct Machine {
     /// The first call that each error of this task has struck.
     pub(super) struck: Vec<Purpose>,
     pub(super) locks: Locks,
+    pub(super) handles: Handles,
     /// Chooses the order of `read_dir`.
     pub(super) listing: u64,
     pub(super) last_inode: u64,

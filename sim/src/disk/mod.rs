@@ -7,6 +7,7 @@
 mod control;
 mod file;
 pub mod fs;
+mod handles;
 mod inject;
 mod kinds;
 mod locks;
@@ -65,8 +66,9 @@ impl Disk {
 
     /// Opens a file that exists, for reading and writing.
     pub fn open(&self, path: impl AsRef<Path>) -> io::Result<File> {
-        let file = self.at(Point::Read)?.find_file(path.as_ref())?;
-        Ok(File::new(self.clone(), file))
+        let mut machine = self.at(Point::Read)?;
+        let file = machine.find_file(path.as_ref())?;
+        Ok(File::new(self.clone(), &mut machine, file))
     }
 
     /// Creates a file, and fails if the name is taken.
@@ -74,7 +76,7 @@ impl Disk {
         let mut machine = self.at(Point::Write)?;
         machine.require_file_name(path.as_ref())?;
         let file = machine.create(path.as_ref(), crate::crash::Node::File)?;
-        Ok(File::new(self.clone(), file))
+        Ok(File::new(self.clone(), &mut machine, file))
     }
 
     /// Opens a file with its contents intact, or creates it.

@@ -108,6 +108,7 @@ impl Machine {
     pub(super) fn remove(&mut self, path: &Path) -> io::Result<()> {
         let node = self.find(path)?;
         self.require_childless(node)?;
+        self.sweep_if_due();
         self.relink(Relink::new(node, Some(self.entry(path)?), None))
     }
 
@@ -133,6 +134,7 @@ impl Machine {
             (_, Some(replaced)) => self.require_childless(replaced)?,
             (_, None) => {}
         }
+        self.sweep_if_due();
         self.relink(Relink::new(node, Some(from), Some(to)))
     }
 

@@ -72,9 +72,10 @@ impl OpenOptions {
             disk.alive()?.find_directory(path)?;
         }
         if !self.access.writes()
-            && let Node::Directory(directory) = disk.alive()?.find(path)?
+            && let mut machine = disk.alive()?
+            && let Node::Directory(directory) = machine.find(path)?
         {
-            let directory = crate::File::new(disk.clone(), directory);
+            let directory = crate::File::new(disk.clone(), &mut machine, directory);
             return Ok(File::new(Opened::Directory(directory), self.access));
         }
         let file = match (self.create_new, self.create) {

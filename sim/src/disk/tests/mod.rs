@@ -366,3 +366,27 @@ fn order_of_read_dir_depends_on_the_case_and_on_nothing_else() {
     assert_ne!(order(1), order(2));
     assert!(!order(0).is_sorted());
 }
+
+#[test]
+fn removed_file_is_freed_once_no_handle_or_crash_can_reach_it() {
+    let (disk, open) = disk_with("a");
+    disk.create_dir("d").and_then(|()| disk.sync_dir("")).unwrap();
+    write(&disk.create("d/g").unwrap(), "g", 0);
+    disk.open("d/g").unwrap().sync().and_then(|()| disk.sync_dir("d")).unwrap();
+    disk.remove("d/g").unwrap();
+    for _ in 0..1000 {
+        let new = disk.create("new").unwrap();
+        write(&new, "b", 0);
+        new.sync().and_then(|()| disk.rename("new", "f")).and_then(|()| disk.sync_dir("")).unwrap();
+    }
+    let medium = disk.snapshot();
+    let held = (1..1010).filter(|&file| medium.cache().file(crate::crash::Inode(file)).is_some());
+    assert!(held.count() < 100);
+
+    let mut byte = [0];
+    open.read_exact_at(&mut byte, 0).unwrap();
+    assert_eq!(&byte, b"a");
+    let crashed = disk.restart(medium.mount(medium.after_power_loss(&medium.everything())));
+    crashed.open("d/g").unwrap().read_exact_at(&mut byte, 0).unwrap();
+    assert_eq!(&byte, b"g");
+}
