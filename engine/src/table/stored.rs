@@ -120,8 +120,8 @@ impl Table {
         let place = primary.seek(storage, (key, key.len()))?;
         let Applied { old, ids } =
             self.rows.apply(storage, schema, place, new.zip(new_record.as_ref()))?;
-        let old_record = old.as_deref().filter(|_| !others.is_empty());
-        let old_record = old_record.map(|record| schema.parse(record)).transpose()?;
+        // Even with no other index, so that damage is reported and not overwritten.
+        let old_record = old.as_deref().map(|record| schema.parse(record)).transpose()?;
         for (index, number) in others.iter_mut().zip(1..) {
             let [old, new] = [(old_record, ids[0]), (new_record, ids[1])].map(|(record, id)| {
                 record

@@ -2,11 +2,11 @@
 
 use insta::assert_snapshot;
 use shakedb::DamageKind::*;
-use shakedb::{Error, Spot, Structure};
+use shakedb::{Column, ColumnType, Error, Spot, Structure, TableDefinition, values};
 
 use crate::isolation::open;
 use crate::plant::{Plot, page, slot};
-use crate::samples::{CLOSED, LONG};
+use crate::samples::{CLOSED, LONG, empty};
 use crate::stored::{Cell, Field, PAGE_BYTES, SLOT_COUNT, Stored, slot_offset};
 use crate::sums::vouch;
 
@@ -128,6 +128,32 @@ fn broken_record_pages_are_named() {
         f.bytes.copy_within(start..start + PAGE_BYTES, start + PAGE_BYTES);
     });
     assert_snapshot!(plot.report);
+}
+
+#[test]
+fn a_write_reports_a_malformed_record_and_leaves_it() {
+    let (disk, db) = empty();
+    let table = TableDefinition::new("paged")
+        .column(Column::new("id", ColumnType::Int))
+        .column(Column::new("body", ColumnType::Blob));
+    db.create_table(table.primary_key(["id"])).unwrap();
+    let mut transaction = db.begin();
+    transaction.put("paged", values![1, vec![7_u8; 40]]).unwrap();
+    transaction.commit().and_then(|()| db.close()).unwrap();
+    let mut image = disk.image();
+    let mut file = Stored::of(&mut image, "paged.data");
+    let cell = record_cells(&file, 16)[0];
+    file.add(cell.page, (cell.at + 2, 1), 1);
+    vouch(&mut image).unwrap();
+
+    let (_, db) = open(&image);
+    let mut transaction = db.begin();
+    let put = transaction.put("paged", values![1, vec![8_u8; 40]]);
+    assert!(matches!(put.and_then(|_| transaction.commit()), Err(Error::Damaged(_))));
+    let mut transaction = db.begin();
+    let deleted = transaction.delete("paged", values![1]);
+    assert!(matches!(deleted.and_then(|_| transaction.commit()), Err(Error::Damaged(_))));
+    assert_eq!(db.check().unwrap()[0].kind, Malformed);
 }
 
 #[test]
