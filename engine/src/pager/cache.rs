@@ -10,7 +10,7 @@ use std::borrow::Cow;
 use std::num::NonZeroU32;
 use std::sync::atomic::Ordering::Relaxed;
 
-use elsa::sync::FrozenMap;
+use elsa::sync::FrozenBTreeMap;
 
 use super::slab::Slab;
 use super::{FileId, PageKey};
@@ -91,7 +91,8 @@ pub(super) struct Cache {
     has_swept: bool,
     capacity: usize,
     dirty_pages: usize,
-    arrivals: FrozenMap<PageKey, Box<[u8]>>,
+    /// In order, since hash order would make eviction and its writes differ from run to run.
+    arrivals: FrozenBTreeMap<PageKey, Box<[u8]>>,
     arrived: Statistic,
 }
 
@@ -203,10 +204,7 @@ impl Cache {
         if std::mem::take(self.arrived.get_mut()) == 0 {
             return;
         }
-        let mut arrivals: Vec<_> = self.arrivals.as_mut().drain().collect();
-        // Hash order would make eviction, and so the order of writes, differ from run to run.
-        arrivals.sort_unstable_by_key(|&(key, _)| key);
-        for (key, bytes) in arrivals {
+        for (key, bytes) in std::mem::take(&mut self.arrivals).into_tuple_vec() {
             self.insert(key, Some(bytes));
         }
     }

@@ -95,14 +95,20 @@ impl<'a> FileView<'a> {
     /// The way of most reads, which is kept free of errors and of owned bytes.
     #[inline]
     pub(crate) fn cached_page(&self, page: u32) -> Option<&'a [u8]> {
-        (self.cached && self.has_page(page)).then(|| self.pager.cached_page(self.place_of(page)))?
+        self.pager.cached_page(self.key_in_cache(page)?)
     }
 
     /// Any page that takes no I/O.
     #[inline]
     pub(crate) fn page_in_memory(&self, page: u32) -> Option<&'a [u8]> {
-        let key = (self.cached && self.has_page(page)).then(|| self.place_of(page))?;
+        let key = self.key_in_cache(page)?;
         self.pager.cached_page(key).or_else(|| self.pager.arrived_page(key))
+    }
+
+    /// `None` if the page is not to be looked for there.
+    #[inline(always)]
+    fn key_in_cache(&self, page: u32) -> Option<PageKey> {
+        (self.cached && self.has_page(page)).then(|| self.place_of(page))
     }
 
     #[inline(never)]
@@ -211,6 +217,7 @@ impl FileMut<'_> {
         self.storage.rollbacks()
     }
 
+    #[inline]
     pub(crate) fn page_mut(&mut self, page: u32) -> Result<&mut [u8]> {
         let key = self.view().key(page)?;
         self.storage.pager.page_mut(key)
@@ -280,6 +287,7 @@ impl Storage {
     }
 
     /// Changes one file, atomically.
+    #[inline]
     pub(crate) fn edit<T>(
         &mut self,
         descriptor: Descriptor,

@@ -22,7 +22,7 @@ pub(super) struct Batch {
 
 impl Batch {
     /// Room for a few rows, so that a short scan allocates once.
-    const FIRST_BYTES: usize = 2048;
+    const FIRST_BYTES: usize = 4096;
 
     /// Makes room for `growth` times as much as it held, up to `max_bytes`, while there is nothing to move.
     pub(super) fn clear(&mut self, growth: usize, max_bytes: usize) {

@@ -20,6 +20,9 @@ const FIRST_BATCH_ROWS: usize = 16;
 const BATCH_GROWTH: usize = 4;
 const MAX_BATCH_ROWS: usize = 256;
 const MAX_BATCH_BYTES: usize = 64 << 10;
+/// A batch's memory also allows for rows that are longer than the last, and for the one that fills it.
+const ROOM_GROWTH: usize = BATCH_GROWTH + 1;
+const MAX_ROOM_BYTES: usize = MAX_BATCH_BYTES / 4 * 5;
 
 /// The rows of a [`Scan`], read as they are asked for. After an error it yields no more.
 #[derive(Debug)]
@@ -155,7 +158,7 @@ impl<'t> Cursor<'t> {
     /// Reads a batch from `span`, and returns the span that is left.
     fn refill(&mut self, view: &View<'_>, mut span: Span) -> Result<Option<Span>> {
         let Self { plan, batch, .. } = self;
-        batch.clear(BATCH_GROWTH, 2 * MAX_BATCH_BYTES);
+        batch.clear(ROOM_GROWTH, MAX_ROOM_BYTES);
         let range =
             (span.lower.as_ref().map(Vec::as_slice), span.upper.as_ref().map(Vec::as_slice));
         let bucket = span.bucket.as_deref();

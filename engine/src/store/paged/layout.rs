@@ -104,6 +104,14 @@ impl<'a> Cell<'a> {
         cell.strip_prefix(&[INLINE]).filter(|_| cell.len() >= MIN_CELL_BYTES)
     }
 
+    /// The record in this cell, if it has moved from `home` to `at`, the cell's own place.
+    pub(super) fn moved_between(self, home: RecordId, at: RecordId) -> Option<&'a [u8]> {
+        match self {
+            Self::Moved { from, record } if from == home && at.page != home.page => Some(record),
+            _ => None,
+        }
+    }
+
     /// Passes the parts of the stored cell to `store`.
     pub(crate) fn encode<T>(self, store: impl FnOnce(&[&[u8]]) -> T) -> T {
         let link = |id: RecordId| (u64::from(id.slot) << 32 | u64::from(id.page)).to_le_bytes();

@@ -21,8 +21,8 @@ pub(super) enum Annex {
     Overflow(Overflow),
 }
 
-/// The short way to most records: those that lie whole in their own slot of a page in memory. It keeps
-/// the page from one to the next.
+/// The short way to most records: those that lie whole in a slot of a page in memory. It keeps the page
+/// from one to the next.
 pub(crate) struct Shortcut<'a> {
     file: FileView<'a>,
     page: Option<(u32, Cells<'a>)>,
@@ -36,11 +36,23 @@ impl<'a> Shortcut<'a> {
     /// `None` says nothing of the record, but that it takes the long way.
     #[inline(always)]
     pub(crate) fn get(&mut self, id: RecordId) -> Option<&'a [u8]> {
+        let cell = self.cell(id)?;
+        Cell::inline(cell).or_else(|| Self::to(self.file).follow(id, cell))
+    }
+
+    #[inline(never)]
+    fn follow(mut self, id: RecordId, cell: &[u8]) -> Option<&'a [u8]> {
+        let Cell::Forward { to } = Cell::parse(cell)? else { return None };
+        Cell::parse(self.cell(to)?)?.moved_between(id, to)
+    }
+
+    #[inline(always)]
+    fn cell(&mut self, id: RecordId) -> Option<&'a [u8]> {
         let cells = match self.page {
             Some((page, cells)) if page == id.page => cells,
             _ => self.turn_to(id.page)?,
         };
-        Cell::inline(cells.get(id.slot.into())?)
+        cells.get(id.slot.into())
     }
 
     fn turn_to(&mut self, page: u32) -> Option<Cells<'a>> {
@@ -68,7 +80,7 @@ pub(super) fn record(file: FileView<'_>, id: RecordId) -> Result<Cow<'_, [u8]>> 
 }
 
 pub(super) fn annex(file: FileView<'_>, id: RecordId) -> Result<Annex> {
-    if Shortcut::to(file).get(id).is_some() {
+    if Shortcut::to(file).cell(id).and_then(Cell::inline).is_some() {
         return Ok(Annex::None);
     }
     match parse(file, id, &home_cell(file, id)?)? {
@@ -108,9 +120,7 @@ pub(super) fn malformed(file: FileView<'_>, at: Spot) -> Error {
 
 fn moved_record(file: FileView<'_>, id: RecordId, to: RecordId) -> Result<Cow<'_, [u8]>> {
     if let Some(cell) = cell_at(file, to)?
-        && let Cell::Moved { from, record } = parse(file, to, &cell)?
-        && from == id
-        && to.page != id.page
+        && let Some(record) = parse(file, to, &cell)?.moved_between(id, to)
     {
         let range = cell.len() - record.len()..cell.len();
         return Ok(part_of(cell, range));
