@@ -1,7 +1,7 @@
 //! Who owns each page or chunk of one file. Every walk of the checker goes through a ledger, which
 //! lets no unit be entered twice: that finds cycles and double owners, and keeps the check linear.
 
-use std::collections::VecDeque;
+use smallvec::{SmallVec, smallvec};
 
 use crate::base::damage::{Damage, DamageKind, Place, Spot, Structure};
 use crate::base::error::Result;
@@ -15,7 +15,7 @@ pub(crate) struct Trail {
     id: u32,
     structure: Structure,
     /// The latest spots passed; the last one holds the link about to be followed.
-    steps: VecDeque<Spot>,
+    steps: SmallVec<[Spot; PATH_STEPS + 1]>,
 }
 
 impl Trail {
@@ -25,21 +25,21 @@ impl Trail {
 
     /// Where the walk stands.
     pub(crate) fn spot(&self) -> Spot {
-        self.steps.back().copied().unwrap_or(Spot::Whole)
+        self.steps.last().copied().unwrap_or(Spot::Whole)
     }
 
     /// Notes that the walk now stands at `spot`.
     pub(crate) fn step(&mut self, spot: Spot) {
         if self.steps.len() > PATH_STEPS {
-            self.steps.pop_front();
+            self.steps.remove(0);
         }
-        self.steps.push_back(spot);
+        self.steps.push(spot);
     }
 
     /// Narrows, or moves along, the spot where the walk stands: to a slot of its page, say.
     pub(crate) fn stand_at(&mut self, spot: Spot) {
-        self.steps.pop_back();
-        self.steps.push_back(spot);
+        self.steps.pop();
+        self.steps.push(spot);
     }
 }
 
@@ -69,7 +69,7 @@ impl<'a> Ledger<'a> {
     /// Starts a walk of `structure`, whose first link is stored at `from`.
     pub(crate) fn trail(&mut self, structure: Structure, from: Spot) -> Trail {
         self.trails.push(structure);
-        Trail { id: self.trails.len() as u32, structure, steps: VecDeque::from([from]) }
+        Trail { id: self.trails.len() as u32, structure, steps: smallvec![from] }
     }
 
     /// Starts a walk of `structure` from where `trail` stands.

@@ -123,8 +123,8 @@ impl<'a, 'f> Pages<'a, 'f> {
             self.ledger.report_on(trail, DamageKind::Malformed, "the slots run into the cells");
             return None;
         };
-        let mut ranges: Vec<_> =
-            (0..cells.count()).filter_map(|slot| Some((cells.range(slot)?, slot))).collect();
+        let mut ranges = Vec::with_capacity(cells.count());
+        ranges.extend((0..cells.count()).filter_map(|slot| Some((cells.range(slot)?, slot))));
         ranges.sort_unstable_by_key(|(range, slot)| (range.start, *slot));
         for pair in ranges.windows(2).filter(|pair| pair[0].0.end > pair[1].0.start) {
             let detail = format!("slots {} and {} share bytes", pair[0].1, pair[1].1);

@@ -154,11 +154,15 @@ impl RecordLayout {
         let mut reader = Reader::new(record);
         let header = (reader.shortest_varint()?, reader.shortest_varint()?);
         let body = reader.rest();
-        let record = Record { layout: self, body, wide: body.len() > MAX_NARROW_BODY };
+        let record = Record { layout: self, body };
         let (head, pairs) = body.split_at_checked(self.head_bytes)?;
         let has_no_null = head.iter().zip(&self.present).all(|(bits, all)| bits == all);
         let sound = header == (body.len() as u64, self.schema_id.into())
-            && if record.wide { self.has_wide_pairs(record) } else { self.has_narrow_pairs(pairs) }
+            && if record.is_wide() {
+                self.has_wide_pairs(record)
+            } else {
+                self.has_narrow_pairs(pairs)
+            }
             && (has_no_null || self.has_sound_nulls(record));
         sound.then_some(record)
     }
@@ -284,7 +288,6 @@ impl RecordLayout {
 pub struct Record<'l, 'r> {
     layout: &'l RecordLayout,
     body: &'r [u8],
-    wide: bool,
 }
 
 impl<'r> Record<'_, 'r> {
@@ -306,9 +309,14 @@ impl<'r> Record<'_, 'r> {
     }
 
     #[inline(always)]
+    fn is_wide(&self) -> bool {
+        self.body.len() > MAX_NARROW_BODY
+    }
+
+    #[inline(always)]
     fn pair(&self, pair: usize) -> (usize, usize) {
         let pairs = &self.body[self.layout.head_bytes..];
-        if self.wide {
+        if self.is_wide() {
             let both = u64::from_le_bytes(pairs.as_chunks::<WIDE_PAIR>().0[pair]);
             (both as u32 as usize, (both >> 32) as usize)
         } else {

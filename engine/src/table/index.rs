@@ -24,6 +24,7 @@ impl Index {
         Self::Memory(MemoryIndex::new(kind == IndexKind::Hash))
     }
 
+    #[inline(always)]
     pub(super) fn seek<'k>(
         &mut self,
         storage: &Storage,
@@ -117,6 +118,7 @@ impl Place<'_, '_> {
         }
     }
 
+    #[inline(always)]
     pub(super) fn edit(self, storage: &mut Storage, edit: Edit<'_>) -> Result<()> {
         match (self, edit) {
             (Self::Stored(place), edit) => {

@@ -40,6 +40,7 @@ pub(super) struct Applied {
 
 impl Rows {
     /// Makes `new`, as bytes and parsed, the row at a `place` of the primary index, or deletes the row.
+    #[inline(always)]
     pub(super) fn apply(
         &mut self,
         storage: &mut Storage,
@@ -87,6 +88,7 @@ impl Apart {
         })
     }
 
+    #[inline(always)]
     fn apply(
         &mut self,
         storage: &mut Storage,

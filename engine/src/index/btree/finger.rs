@@ -30,11 +30,13 @@ impl Fingered {
     }
 
     /// Finds the place of `key`, for the caller to change.
+    #[inline(always)]
     pub(crate) fn seek<'k>(&mut self, storage: &Storage, key: &'k [u8]) -> Result<Place<'_, 'k>> {
         let path = self.path_to(storage, key)?;
         Ok(Place { tree: self, key, path })
     }
 
+    #[inline(always)]
     fn path_to(&mut self, storage: &Storage, key: &[u8]) -> Result<Path> {
         let file = storage.view(self.tree.file)?;
         if let Some((_, path)) = self.finger.take().filter(|(age, _)| *age == storage.rollbacks())
