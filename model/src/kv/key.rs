@@ -1,34 +1,76 @@
 //! Keys that order as their bytes do, but mostly without a look at them.
 //!
 //! Each key of a large table lies somewhere else in memory, and a search would wait for every one that
-//! it passes. So the first bytes are also kept beside the pointer.
+//! it passes. So the first bytes are kept beside the pointer, and a short key needs no pointer.
 
 use std::cmp::Ordering;
 use std::sync::Arc;
 
 use equivalent::{Comparable, Equivalent};
 
-/// The first eight bytes, filled up with zeros. Keys whose heads differ are in the order of those.
-fn head(bytes: &[u8]) -> u64 {
-    let first = bytes.iter().chain(&[0; 8]).take(8);
-    first.fold(0, |head, &byte| head << 8 | u64::from(byte))
+const HEAD_BYTES: usize = 8;
+
+/// The first bytes, filled up with zeros. Keys whose heads differ are in the order of those.
+type Head = [u8; HEAD_BYTES];
+
+fn head(bytes: &[u8]) -> Head {
+    let padded = || std::array::from_fn(|at| bytes.get(at).copied().unwrap_or(0));
+    bytes.first_chunk().copied().unwrap_or_else(padded)
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Key {
-    head: u64,
-    pub(super) bytes: Arc<[u8]>,
+    head: Head,
+    body: Body,
+}
+
+/// Among keys with the same head, this is in their order.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Body {
+    /// So many bytes of the head.
+    Short(u8),
+    Long(Arc<[u8]>),
 }
 
 impl Key {
     pub(super) fn new(bytes: &[u8]) -> Self {
-        Self { head: head(bytes), bytes: bytes.into() }
+        let body = match bytes.len() {
+            len @ ..=HEAD_BYTES => Body::Short(len as u8),
+            _ => Body::Long(bytes.into()),
+        };
+        Self { head: head(bytes), body }
+    }
+
+    #[inline]
+    pub(super) fn bytes(&self) -> &[u8] {
+        match &self.body {
+            Body::Short(len) => &self.head[..usize::from(*len)],
+            Body::Long(bytes) => bytes,
+        }
+    }
+}
+
+#[inline]
+fn compare_heads(a: Head, b: Head) -> Ordering {
+    u64::from_be_bytes(a).cmp(&u64::from_be_bytes(b))
+}
+
+impl Ord for Key {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        compare_heads(self.head, other.head).then_with(|| self.body.cmp(&other.body))
+    }
+}
+
+impl PartialOrd for Key {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
     }
 }
 
 /// A key to look for, which needs no copy.
 pub(super) struct Sought<'a> {
-    head: u64,
+    head: Head,
     bytes: &'a [u8],
 }
 
@@ -45,8 +87,9 @@ impl Equivalent<Key> for Sought<'_> {
 }
 
 impl Comparable<Key> for Sought<'_> {
+    #[inline]
     fn compare(&self, key: &Key) -> Ordering {
-        (self.head, self.bytes).cmp(&(key.head, &key.bytes))
+        compare_heads(self.head, key.head).then_with(|| self.bytes.cmp(key.bytes()))
     }
 }
 
@@ -63,6 +106,7 @@ mod tests {
             all.extend(ends.map(|end| [&vec![start; len], end].concat()));
         }
         for (a, b) in all.iter().flat_map(|a| all.iter().map(move |b| (a, b))) {
+            assert_eq!(Key::new(a).bytes(), a);
             assert_eq!(Key::new(a).cmp(&Key::new(b)), a.cmp(b));
             assert_eq!(Sought::new(a).compare(&Key::new(b)), a.cmp(b));
         }

@@ -104,14 +104,14 @@ impl Tables {
         };
         let bounds = (start.map(Sought::new), end.map(Sought::new));
         let rows = (!empty).then(|| self.0[table].rows.range(bounds));
-        rows.into_iter().flatten().map(|(key, value)| (&*key.bytes, &**value))
+        rows.into_iter().flatten().map(|(key, value)| (key.bytes(), &**value))
     }
 
     /// Every row as table number, key and value, in that order.
     pub fn rows(&self) -> impl Iterator<Item = (usize, &[u8], &[u8])> {
         let tables = self.0.iter().enumerate();
         tables.flat_map(|(number, table)| {
-            table.rows.iter().map(move |(key, value)| (number, &*key.bytes, &**value))
+            table.rows.iter().map(move |(key, value)| (number, key.bytes(), &**value))
         })
     }
 }
