@@ -92,12 +92,20 @@ fn blocks_of(range: Range<u64>) -> impl Iterator<Item = (usize, Range<usize>)> {
 fn combine(hashes: impl Iterator<Item = u64>) -> u64 {
     let mut digest = Digest::default();
     for (position, hash) in hashes.enumerate().filter(|(_, hash)| *hash != 0) {
-        digest.number(position as u64).number(hash);
+        digest.numbers([position as u64, hash]);
     }
     digest.value()
 }
 
-pub(crate) fn without_last_zeros(bytes: &[u8]) -> &[u8] {
+/// Zeros at the end do not count.
+fn hash(bytes: &[u8]) -> u64 {
+    match without_last_zeros(bytes) {
+        [] => 0,
+        bytes => Digest::default().bytes(bytes).value(),
+    }
+}
+
+fn without_last_zeros(bytes: &[u8]) -> &[u8] {
     fn by<const STEP: usize>(bytes: &[u8]) -> &[u8] {
         let is_zero = |step: &&[u8; STEP]| step.iter().fold(0, |bits, byte| bits | byte) == 0;
         let steps = bytes.as_rchunks().1.iter().rev().take_while(is_zero).count();
@@ -113,10 +121,7 @@ impl Block {
     }
 
     fn hash(&self) -> u64 {
-        *self.hash.get_or_init(|| match without_last_zeros(&self.bytes) {
-            [] => 0,
-            bytes => Digest::default().bytes(bytes).value(),
-        })
+        *self.hash.get_or_init(|| hash(&self.bytes))
     }
 }
 
@@ -270,6 +275,14 @@ impl Content {
         Digest::default().number(self.len).number(bytes).value()
     }
 
+    /// The same for these bytes of it. The hashes of whole blocks serve both.
+    pub(crate) fn fingerprint_of(&self, range: Range<u64>) -> u64 {
+        combine(blocks_of(range).map(|(number, within)| match self.block(number) {
+            Some(block) if within.len() == BLOCK => block.hash(),
+            block => block.map_or(0, |block| hash(block.stored(within))),
+        }))
+    }
+
     /// The same for the block at this offset.
     pub(super) fn block_fingerprint(&self, offset: u64) -> u64 {
         self.block((offset / BLOCK_BYTES) as usize).map_or(0, |block| block.hash())
@@ -382,12 +395,16 @@ impl Content {
 mod tests {
     use proptest::prelude::*;
 
-    use super::{BLOCK, Content};
+    use super::{BLOCK, Content, Range};
 
     fn bytes(content: &Content) -> Vec<u8> {
         let mut bytes = vec![1; content.len() as usize];
         content.read(0, &mut bytes);
         bytes
+    }
+
+    fn is_same_in(mut range: Range<usize>, a: &[u8], b: &[u8]) -> bool {
+        range.all(|at| a.get(at).unwrap_or(&0) == b.get(at).unwrap_or(&0))
     }
 
     proptest! {
@@ -417,6 +434,8 @@ mod tests {
                 let mut fresh = Content::default();
                 fresh.write(0, &plain);
                 prop_assert!(bytes(&content) == plain && content.fingerprint() == fresh.fingerprint());
+                let [now, afresh, earlier] = [&content, &fresh, &old].map(|it| it.fingerprint_of(start as u64..end as u64));
+                prop_assert!(now == afresh && (now == earlier) == is_same_in(start..end, &plain, &old_plain));
                 prop_assert!(content.used_sectors().eq(fresh.used_sectors()));
                 let mut patched = old.clone();
                 patched.set_len(content.len());

@@ -25,7 +25,7 @@ mod survive;
 mod sync;
 mod tree;
 
-pub(crate) use content::{BLOCK_BYTES, Content, SECTOR, each_block, without_last_zeros};
+pub(crate) use content::{BLOCK_BYTES, Content, SECTOR, each_block};
 pub(crate) use fate::{Harm, Unsynced};
 pub(crate) use image::{Attributes, Entry, Image, Inode, Node, Relink};
 pub(crate) use loss::{Lost, Part};

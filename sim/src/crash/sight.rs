@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use super::{Image, Inode, each_block};
+use super::{Content, Image, Inode, each_block};
 
 /// Some bytes of a file.
 pub(crate) type Look = (Inode, Range<u64>);
@@ -22,7 +22,8 @@ impl Sight {
     pub(crate) fn new(image: &Image, looks: &[Look]) -> Self {
         let mut blocks = Vec::with_capacity(looks.len());
         for &(file, ref range) in looks {
-            blocks.extend(each_block(range).map(|at| (file, at, hash(image, file, at))));
+            let content = image.file(file);
+            blocks.extend(each_block(range).map(|at| (file, at, hash(content, at))));
         }
         blocks.dedup();
         Self { outline: image.outline_fingerprint(), blocks }
@@ -40,11 +41,11 @@ impl Sight {
     /// A block that differs is likely to in the next image as well, so it moves to the front.
     fn has_blocks_of(&mut self, image: &Image) -> bool {
         let differs =
-            self.blocks.iter().position(|&(file, at, seen)| hash(image, file, at) != seen);
+            self.blocks.iter().position(|&(file, at, seen)| hash(image.file(file), at) != seen);
         differs.inspect(|&block| self.blocks.swap(0, block)).is_none()
     }
 }
 
-fn hash(image: &Image, file: Inode, offset: u64) -> u64 {
-    image.file(file).map_or(0, |content| content.block_fingerprint(offset))
+fn hash(file: Option<&Content>, offset: u64) -> u64 {
+    file.map_or(0, |content| content.block_fingerprint(offset))
 }

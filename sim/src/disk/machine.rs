@@ -11,7 +11,7 @@ use super::kinds::{Purpose, Sorter};
 use super::locks::Locks;
 use super::record::{Answer, Op, Recorder};
 use super::repeat::Timeline;
-use crate::crash::{Event, Inode, Look, Medium, Property, Reach, Relink, without_last_zeros};
+use crate::crash::{Event, Inode, Look, Medium, Property, Reach, Relink};
 use crate::digest::Digest;
 use crate::fault::{Call, Class};
 use crate::fault_kind::FaultKind;
@@ -133,11 +133,12 @@ impl Machine {
         }
         let done = verdict.stored(&self.medium, file, offset..end) as usize;
         let reached = offset + done as u64;
-        self.digest.numbers([file.0, offset, reached]).bytes(without_last_zeros(&data[..done]));
         if !self.hoards {
             self.medium.write_back();
         }
         self.medium.apply(Event::Write { file, offset, data: &data[..done] });
+        let written = self.medium.cache().file(file).map(|it| it.fingerprint_of(offset..reached));
+        self.digest.numbers([file.0, offset, reached, written.unwrap_or(0)]);
         self.record(file, verdict, || Op::Write(offset..if done == 0 { end } else { reached }));
         match verdict {
             Verdict::Full if done > 0 && self.medium.has(Property::BlocksNeedRoom) => Ok(done),
