@@ -40,13 +40,16 @@ impl<E: Engine> Subject<E> {
         table: Table,
         key: &[u8],
     ) -> Result<()> {
-        let Some(model) = self.readable(context, reader, table)? else { return Ok(()) };
+        if !self.prepare_read(context, reader, table)? {
+            return Ok(());
+        }
         let answer = match reader {
             Some(reader) => self.engine.get_as_of(reader, table, key),
             None => self.engine.get(table, key),
         };
         let actual = self.capabilities.allow_long_key(answer, key)?.flatten();
-        let (expected, actual) = (model.get(table.index(), key), actual.as_deref());
+        let expected = self.seen_by(context, reader).get(table.index(), key);
+        let actual = actual.as_deref();
         if expected != actual {
             let describe = |value: Option<&[u8]>, other| {
                 value.map_or("no row".to_owned(), |value| show(value, other))
@@ -73,7 +76,10 @@ impl<E: Engine> Subject<E> {
         scan: Scan<'_>,
         limit: usize,
     ) -> Result<()> {
-        let Some(model) = self.readable(context, reader, table)? else { return Ok(()) };
+        if !self.prepare_read(context, reader, table)? {
+            return Ok(());
+        }
+        let model = self.seen_by(context, reader).clone();
         let mut range = model.range(table.index(), scan.start, scan.end);
         let in_order =
             std::iter::from_fn(|| if scan.reverse { range.next_back() } else { range.next() });
@@ -164,24 +170,29 @@ impl<E: Engine> Subject<E> {
         })
     }
 
-    /// The model to compare a read with, unless its reader or its table is not there.
-    fn readable(
+    /// The model to compare a read with, once it is [prepared](Self::prepare_read).
+    fn seen_by<'a>(&'a self, context: &'a Context<Tables>, reader: Option<Reader>) -> &'a Tables {
+        reader.map_or_else(|| self.view(context), |reader| &self.readers[&reader])
+    }
+
+    /// False if the reader or the table is not there. The engine must agree about a missing table.
+    fn prepare_read(
         &mut self,
         context: &Context<Tables>,
         reader: Option<Reader>,
         table: Table,
-    ) -> Result<Option<Tables>> {
+    ) -> Result<bool> {
         if let Some(reader) = reader {
             let model = self.readers.get(&reader).filter(|model| model.exists(table.index()));
             self.probes
                 .add(probe::OLD_READ, model.is_some_and(|old| old != context.model()).into());
-            return Ok(model.cloned());
+            return Ok(model.is_some());
         }
-        let model = self.view(context).clone();
-        if model.exists(table.index()) {
-            return Ok(Some(model));
+        if self.view(context).exists(table.index()) {
+            return Ok(true);
         }
         let found = self.engine.has_table(table)?;
-        compare_presence(&differs("has_table", None), &model, table, found).map(|()| None)
+        compare_presence(&differs("has_table", None), self.view(context), table, found)?;
+        Ok(false)
     }
 }

@@ -68,15 +68,15 @@ impl<'a> Session<'a> {
             Action::Repeat(times, body) => (&body[..], 1..=*times),
             action => (action.body(), 0..=0),
         };
-        let mut actions =
-            rounds.flat_map(|round| body.iter().map(move |it| (round, it))).peekable();
-        while let Some((round, action)) = actions.next() {
-            self.process.twin.count_action(round);
-            let task = action.step().map_or(Task::Reopen, Task::Step);
-            match actions.peek() {
-                Some(_) => _ = self.perform(task, &[], explorer, 0)?,
-                None => {
-                    self.perform_through_crashes(task, &entry.faults, explorer, depth, struck)?
+        let last = (*rounds.end(), body.len());
+        for round in rounds {
+            for (action, number) in body.iter().zip(1..) {
+                self.process.twin.count_action(round);
+                let task = action.step().map_or(Task::Reopen, Task::Step);
+                if (round, number) == last {
+                    self.perform_through_crashes(task, &entry.faults, explorer, depth, struck)?;
+                } else {
+                    self.perform(task, &[], explorer, 0)?;
                 }
             }
         }
