@@ -158,8 +158,8 @@ impl Profile {
     }
 
     /// The subject's writes vary from run to run, as when it iterates over a hash map, so seeds are
-    /// not run twice to check. Its findings are as real, but may shrink less and replay only
-    /// sometimes.
+    /// not run twice to check, and no crash state passes for being like another. Its findings are as
+    /// real, but may shrink less and replay only sometimes.
     pub fn nondeterministic(self) -> Self {
         Self { deterministic: false, ..self }
     }
