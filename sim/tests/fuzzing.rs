@@ -114,6 +114,32 @@ fn costly_input_is_seldom_varied_once_there_is_a_cheap_one() {
 }
 
 #[test]
+fn fault_moves_to_a_call_close_by() {
+    let mut fuzzer = seasoned(&target::<SOUND>());
+    let input = case("sound", "put t0 \"k\" \"\"\ncommit\n! io-error at write 500\n");
+    let variants = (0..1000).map(|seed| fuzzer.mutate(input.as_bytes(), MAX_BYTES, seed));
+    let all = String::from_iter(variants);
+    assert!([499, 501].iter().all(|call| all.contains(&format!("io-error at write {call}"))));
+}
+
+#[test]
+fn giant_may_end_with_a_reopen_that_loses_power() {
+    let (mut fuzzer, input) = (seasoned(&target::<SOUND>()), case("sound", "commit\n"));
+    let variants = (0..12_000).map(|seed| fuzzer.mutate(input.as_bytes(), MAX_BYTES, seed));
+    let is_past_a_byte = |count: &str| count.parse().is_ok_and(|count: u32| count > 256);
+    let mut giants = variants.filter(|variant| {
+        variant
+            .split(" count ")
+            .skip(1)
+            .any(|rest| rest.split(' ').next().is_some_and(is_past_a_byte))
+    });
+    assert!(giants.any(|giant| {
+        let last: Vec<_> = giant.lines().rev().take(2).map(str::trim).collect();
+        last[0].starts_with("! power-loss") && last[1].ends_with("open")
+    }));
+}
+
+#[test]
 fn no_variant_is_longer_than_asked() {
     let target = target::<SOUND>();
     let (mut fuzzer, input) = (Fuzzer::new(target.clone()), target.case_for_seed(3));

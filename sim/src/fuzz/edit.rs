@@ -27,7 +27,7 @@ type Edit<'a> = fn(&mut Editor<'a>) -> Option<()>;
 
 impl<'a> Editor<'a> {
     /// Each as often as it is to be chosen. One that gives `None` has changed nothing.
-    const EDITS: [(Edit<'a>, usize); 17] = [
+    const EDITS: [(Edit<'a>, usize); 18] = [
         (Self::drop_steps, 6),
         (Self::drop_many_steps, 8),
         (Self::copy_steps, 5),
@@ -43,6 +43,7 @@ impl<'a> Editor<'a> {
         (Self::change_file_system, 2),
         (Self::insert_reopen, 1),
         (Self::move_faults, 2),
+        (Self::nudge_fault, 8),
         (Self::guess_faults, 1),
         (Self::end_in_power_loss, 2),
     ];
@@ -88,6 +89,18 @@ impl<'a> Editor<'a> {
             [Action::Open.into()].into_iter().chain(self.generate(&bytes)?).collect();
         self.dice.one_in(6).then(|| self.guess_faults());
         self.dice.one_in(2).then(|| self.end_in_power_loss());
+        Some(())
+    }
+
+    /// A giant has lost its crash states, so it often ends with a reopen that loses power. Rot there would
+    /// excuse the damage that a wrong size shows as.
+    pub(super) fn follow_giant(&mut self) -> Option<()> {
+        let (allowed, bytes) = (self.case.faults.without(Faults::SILENT), self.dice.bytes(16));
+        if allowed.intersects(Faults::POWER) && self.dice.one_in(2) {
+            let u = &mut Unstructured::new(&bytes);
+            let faults = faults::draw_ending(allowed, &self.target.profile, u).ok()?;
+            self.case.entries.push(Entry { action: Action::Open, faults });
+        }
         Some(())
     }
 
@@ -213,6 +226,13 @@ impl<'a> Editor<'a> {
         let to = self.any_entry(Entry::does_io)?;
         self.case.entries[to].faults = std::mem::take(&mut self.case.entries[from].faults);
         Some(())
+    }
+
+    fn nudge_fault(&mut self) -> Option<()> {
+        let at = self.any_entry(|entry, _| !entry.faults.is_empty())?;
+        let listed = &mut self.case.entries[at].faults;
+        let nth = self.dice.index(listed.len());
+        faults::nudge(&mut listed[nth], self.dice)
     }
 
     fn guess_faults(&mut self) -> Option<()> {

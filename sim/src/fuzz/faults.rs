@@ -5,7 +5,7 @@ use arbitrary::{Result, Unstructured};
 use crate::case::{Case, Entry, draw_error, draw_faults, draw_rot};
 use crate::dice::Dice;
 use crate::draw::one_in;
-use crate::fault::{Call, Class, Fault, Loss};
+use crate::fault::{Call, Class, Fault, Loss, Rot};
 use crate::run::{Census, aim};
 use crate::{FaultKind, Faults, FileSystem, Profile};
 
@@ -76,6 +76,19 @@ pub(super) fn draw_ending(
 
 fn draw_loss(u: &mut Unstructured<'_>) -> Result<Loss> {
     Ok(if one_in(u, 3)? { Loss::All } else { Loss::Random(u.arbitrary::<u16>()?.into()) })
+}
+
+/// Aims a fault at a call or a sector close to its own, where it meets code that is close too.
+pub(super) fn nudge(fault: &mut Fault, dice: &mut Dice) -> Option<()> {
+    let (number, least) = match fault {
+        Fault::BitRot(Rot::Flip { sector, .. } | Rot::Copy { sector, .. }) => (sector, 0),
+        Fault::Crash { before: Some(call), .. } | Fault::LostWrite { from: call } => {
+            (&mut call.number, 1)
+        }
+        _ => (&mut fault.failing_call()?.number, 1),
+    };
+    let near = number.checked_add_signed(*dice.pick(&[-3, -2, -1, -1, 1, 1, 2, 3])?);
+    near.filter(|&near| near >= least).map(|near| *number = near)
 }
 
 /// Removes faults at random until they are few.

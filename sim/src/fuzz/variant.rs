@@ -52,7 +52,7 @@ pub(crate) fn vary(target: &Target, request: Request<'_>) -> Option<String> {
         let case = if is_giant { giant(target, &mut dice)? } else { case.clone() };
         let mut editor = Editor::new(target, listed(case, target), lineage, &mut dice);
         let light_bytes = match &donor {
-            _ if is_giant => MAX_BYTES,
+            _ if is_giant => editor.follow_giant().map(|()| MAX_BYTES)?,
             _ if is_fresh => editor.start_afresh().map(|()| LIGHT_FRESH_BYTES)?,
             Some(donor) => editor.splice(donor).map(|()| light_bytes)?,
             None => editor.edit(&parent.account.census).map(|()| light_bytes)?,
