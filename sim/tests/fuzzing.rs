@@ -134,7 +134,7 @@ fn giant_may_end_with_a_reopen_that_loses_power() {
             .any(|rest| rest.split(' ').next().is_some_and(is_past_a_byte))
     });
     assert!(giants.any(|giant| {
-        let last: Vec<_> = giant.lines().rev().take(2).map(str::trim).collect();
+        let last: Vec<_> = giant.lines().rev().skip(1).take(2).map(str::trim).collect();
         last[0].starts_with("! power-loss") && last[1].ends_with("open")
     }));
 }
