@@ -27,6 +27,12 @@ pub(crate) fn stack_floor() -> Option<usize> {
     FLOOR.get()
 }
 
+/// How many bytes of the stack lie below that floor, or 0 on a thread that has none.
+pub(crate) fn stack_depth() -> usize {
+    let here = 0_u8;
+    stack_floor().map_or(0, |floor| floor.abs_diff(std::ptr::from_ref(&here).addr()))
+}
+
 /// Changes whenever a call into a subject starts, so it stands still during a hang.
 pub(crate) fn heartbeat() -> u64 {
     CALLS.load(Ordering::Relaxed)

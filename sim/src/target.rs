@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 use crate::case::{Case, Giants, Growth, Language, NoGiants};
 use crate::cause::{SEEDS_SHRUNK, Trace};
 use crate::dice::Dice;
+use crate::disk::SortBy;
 use crate::disk::record::Recorder;
 use crate::known::{self, Known};
 use crate::real::{self, Attempt};
@@ -161,13 +162,13 @@ impl Target {
 
     /// Runs one seed.
     pub fn run_seed(&self, seed: u64) -> Outcome {
-        self.run_source(Source::Seed(seed)).0
+        self.run_source(Source::Seed(seed), self.runner()).0
     }
 
     /// Runs a fuzzer's input. Any bytes will do. The text of one of this target's cases stands for
     /// that case, less the faults that are not injected here.
     pub fn run_bytes(&self, bytes: &[u8]) -> Outcome {
-        self.run_input(bytes).0
+        self.run_source(Source::Bytes(bytes), self.runner()).0
     }
 
     /// Runs the text of a case file, under the faults that it lists.
@@ -265,14 +266,16 @@ impl Target {
         }
     }
 
+    /// Runs a fuzzer's input, and tells its calls apart.
     pub(crate) fn run_input(&self, bytes: &[u8]) -> (Outcome, Account) {
-        self.run_source(Source::Bytes(bytes))
+        let runner = Runner { sort_by: Some(SortBy::Depth), ..self.runner() };
+        self.run_source(Source::Bytes(bytes), runner)
     }
 
-    fn run_source(&self, source: Source<'_>) -> (Outcome, Account) {
+    fn run_source(&self, source: Source<'_>, runner: Runner<'_>) -> (Outcome, Account) {
         let run = |case: Option<&str>| match case {
             Some(case) => (self.replay(case).unwrap_or_default(), Account::default()),
-            None => self.runner().run(&self.case(source)),
+            None => runner.run(&self.case(source)),
         };
         self.conduct(None, run, |(outcome, _)| Some(outcome))
     }
@@ -302,7 +305,7 @@ impl Target {
     }
 
     fn runner(&self) -> Runner<'_> {
-        Runner { profile: &self.profile, mould: self.mould }
+        Runner { profile: &self.profile, mould: self.mould, sort_by: None }
     }
 
     fn replay(&self, text: &str) -> Result<Outcome, CaseError> {

@@ -123,6 +123,41 @@ fn fault_moves_to_a_call_close_by() {
 }
 
 #[test]
+fn calls_are_struck_even_in_an_input_that_was_not_kept() {
+    let mut fuzzer = seasoned(&target::<SOUND>());
+    let [kept, dropped] = ["", "put t0 \"dropped\" \"\"\ncommit\n"].map(|it| case("sound", it));
+    let mut struck = BTreeSet::new();
+    for seed in 0..2000 {
+        fuzzer.run(dropped.as_bytes());
+        let variant = fuzzer.mutate(kept.as_bytes(), MAX_BYTES, seed);
+        if let Some((_, rest)) = variant.split_once("\"dropped\" \"\"\ncommit\n") {
+            struck.extend(faults(rest.lines().next().unwrap()).map(str::to_owned));
+        }
+    }
+    assert!(struck.iter().eq(["disk-full", "io-error", "kill", "power-loss", "sync-error"]));
+}
+
+#[test]
+fn series_of_a_name_is_both_made_and_removed() {
+    let mut fuzzer = seasoned(&target::<SOUND>());
+    let input = case("sound", "put t0 \"k7\" \"\"\ncommit\ndelete t0 \"k7\"\n");
+    let mut variants = (0..3000).map(|seed| fuzzer.mutate(input.as_bytes(), MAX_BYTES, seed));
+    assert!(variants.any(|variant| {
+        let has = |verb, number| variant.contains(&format!("{verb} t0 \"k{number}\""));
+        (7..=20).all(|number| has("put", number) && has("delete", number))
+    }));
+}
+
+#[test]
+fn steps_take_turns_with_numbers_that_count_on() {
+    let mut fuzzer = seasoned(&target::<SOUND>());
+    let round = |number| format!("put t0 \"k{number}\" \"\"\ncommit\n");
+    let input = case("sound", &round(7));
+    let mut variants = (0..3000).map(|seed| fuzzer.mutate(input.as_bytes(), MAX_BYTES, seed));
+    assert!(variants.any(|variant| (7..=20).all(|number| variant.contains(&round(number)))));
+}
+
+#[test]
 fn giant_may_end_with_a_reopen_that_loses_power() {
     let (mut fuzzer, input) = (seasoned(&target::<SOUND>()), case("sound", "commit\n"));
     let variants = (0..12_000).map(|seed| fuzzer.mutate(input.as_bytes(), MAX_BYTES, seed));

@@ -4,7 +4,7 @@ use std::mem;
 
 use super::Disk;
 use super::inject::Trouble;
-use super::kinds::{Purpose, Sorter, Streak};
+use super::kinds::{Purpose, SortBy, Sorter, Streak};
 use super::machine::{CrashPoint, Machine};
 use super::record::Recorder;
 use super::repeat::Timeline;
@@ -18,7 +18,7 @@ use crate::fault_kind::FaultKind;
 pub(crate) struct Calls {
     /// How many there were of each class.
     pub(crate) counts: [u32; 3],
-    /// Empty unless the case asks for errors at rare calls.
+    /// Empty unless calls are sorted.
     pub(crate) streaks: Vec<Streak>,
 }
 
@@ -46,8 +46,8 @@ pub(crate) struct Setup<'a> {
     /// Chooses the order of names in a listing.
     pub(crate) listing: u64,
     pub(crate) keeps_history: bool,
-    /// Whether calls are told apart by their kind, so that rare ones can be aimed at.
-    pub(crate) sorts_calls: bool,
+    /// How calls are told apart, if rare ones are to be aimed at.
+    pub(crate) sort_by: Option<SortBy>,
 }
 
 impl Disk {
@@ -60,7 +60,7 @@ impl Disk {
             medium: if setup.keeps_history { medium.with_history() } else { medium },
             hoards: !setup.writeback,
             listing: setup.listing,
-            sorter: setup.sorts_calls.then(Sorter::default),
+            sorter: setup.sort_by.map(Sorter::new),
             ..Machine::default()
         })
     }

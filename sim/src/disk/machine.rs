@@ -56,7 +56,7 @@ pub(super) struct Machine {
     pub(super) cut: Option<Medium>,
     /// Present only while a failing case is run again for its report.
     pub(super) recorder: Option<Box<Recorder>>,
-    /// Present only if errors are to be aimed at rare calls.
+    /// Present only if faults are to be aimed at rare calls.
     pub(super) sorter: Option<Sorter>,
     /// The first call that each error of this task has struck.
     pub(super) struck: Vec<Purpose>,

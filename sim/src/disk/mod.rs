@@ -28,7 +28,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 pub(crate) use control::{Aftermath, Calls, Setup};
 pub use file::File;
 pub(crate) use inject::Trouble;
-pub(crate) use kinds::{CallKind, Purpose, Streak};
+pub(crate) use kinds::{CallKind, Purpose, SortBy, Streak};
 use machine::Machine;
 pub(crate) use machine::{CrashPoint, MAX_FILE_BYTES};
 pub(crate) use repeat::{Denial, Timeline};

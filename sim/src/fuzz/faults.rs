@@ -6,30 +6,31 @@ use crate::case::{Case, Entry, draw_error, draw_faults, draw_rot};
 use crate::dice::Dice;
 use crate::draw::one_in;
 use crate::fault::{Call, Class, Fault, Loss, Rot};
-use crate::run::{Census, aim};
+use crate::run::Census;
 use crate::{FaultKind, Faults, FileSystem, Profile};
 
 const MAX_CRASHES: usize = 2;
 const MAX_FAULTS: usize = 4;
 
-/// Adds a fault at one of the calls in `census`, which is of this case, and says to which entry.
-/// `Err` if it has no call of the class drawn.
-pub(super) fn add_aimed(
+/// Adds a fault of one of these `kinds`, and says to which entry. `aim` chooses a call of a class, and
+/// the task of this case that makes it, or gives `Err`.
+pub(super) fn add_aimed<'a>(
     case: &mut Case,
-    census: &[Census],
+    kinds: Faults,
     profile: &Profile,
     u: &mut Unstructured<'_>,
+    aim: impl FnOnce(&mut Unstructured<'_>, Class) -> Result<(u32, &'a Census)>,
 ) -> Result<usize> {
-    let kind = *u.choose(&case.faults.iter().collect::<Vec<_>>())?;
+    let kind = *u.choose(&kinds.iter().collect::<Vec<_>>())?;
     let (fault, task) = match kind {
         _ if Faults::AIMED.contains(kind) => {
-            draw_error(u, Faults::of(&[kind]), case.file_system, |u, class| aim(census, class, u))?
+            draw_error(u, Faults::of(&[kind]), case.file_system, aim)?
         }
-        FaultKind::BitRot => (Fault::BitRot(draw_rot(u, profile)?), aim(census, Class::Read, u)?.1),
-        FaultKind::LyingSync => (Fault::LyingSync, aim(census, Class::Sync, u)?.1),
+        FaultKind::BitRot => (Fault::BitRot(draw_rot(u, profile)?), aim(u, Class::Read)?.1),
+        FaultKind::LyingSync => (Fault::LyingSync, aim(u, Class::Sync)?.1),
         _ => {
             let class = *u.choose(&[Class::Sync, Class::Sync, Class::Sync, Class::Write])?;
-            let (number, task) = aim(census, class, u)?;
+            let (number, task) = aim(u, class)?;
             let before = (!one_in(u, 3)?).then_some(Call { class, number });
             let loss = (kind != FaultKind::Kill).then(|| draw_loss(u)).transpose()?;
             (Fault::Crash { before, loss }, task)
@@ -59,19 +60,21 @@ pub(super) fn guess(
     draw_faults(u, &kinds, file_system, profile).map(|faults| entry.faults = faults)
 }
 
-/// A power loss, and now and then rot for its recovery to meet.
+/// A power loss if that is `allowed`, and now and then rot for its recovery to meet.
 pub(super) fn draw_ending(
     allowed: Faults,
     profile: &Profile,
-    u: &mut Unstructured<'_>,
-) -> Result<Vec<Fault>> {
-    let number = *u.choose(&[0, 0, 0, 1, 1, 2, 3, 5])?;
+    dice: &mut Dice,
+) -> Option<Vec<Fault>> {
+    let bytes = allowed.intersects(Faults::POWER).then(|| dice.bytes(16))?;
+    let u = &mut Unstructured::new(&bytes);
+    let number = *u.choose(&[0, 0, 0, 1, 1, 2, 3, 4, 5]).ok()?;
     let before = (number > 0).then_some(Call { class: Class::Sync, number });
-    let mut faults = vec![Fault::Crash { before, loss: Some(draw_loss(u)?) }];
-    if allowed.contains(FaultKind::BitRot) && one_in(u, 2)? {
-        faults.push(Fault::BitRot(draw_rot(u, profile)?));
+    let mut faults = vec![Fault::Crash { before, loss: Some(draw_loss(u).ok()?) }];
+    if allowed.contains(FaultKind::BitRot) && one_in(u, 2).ok()? {
+        faults.push(Fault::BitRot(draw_rot(u, profile).ok()?));
     }
-    Ok(faults)
+    Some(faults)
 }
 
 fn draw_loss(u: &mut Unstructured<'_>) -> Result<Loss> {

@@ -1,6 +1,7 @@
 //! Changes the text of one step. That is all that the steps of every workload have in common, and
 //! the workload's parser refuses what makes no sense.
 
+use std::fmt::Display;
 use std::ops::Range;
 
 use crate::dice::Dice;
@@ -40,21 +41,42 @@ pub(super) fn nudge(line: &str, other: &str, dice: &mut Dice) -> Option<String> 
     (new != old).then(|| replaced(line, &place, new))
 }
 
-/// Copies of the line, in which one number counts on, in order or not. It is mostly among the first,
-/// which tend to be in names.
-pub(super) fn series(line: &str, dice: &mut Dice) -> Option<Vec<String>> {
-    let mut places = numbers(line);
-    places.truncate(*dice.pick(&[1, 2, usize::MAX])?);
-    let place = dice.pick(&places)?.clone();
-    let first: u64 = line[place.clone()].parse().ok()?;
-    let (count, stride) =
-        *dice.pick(&[(3, 1), (6, 1), (13, 1), (24, 7), (40, 1), (70, 11), (150, 1), (150, 37)])?;
-    let numbers = (0..count).map(|nth| first.saturating_add(1 + nth * stride % count));
-    Some(numbers.map(|number| replaced(line, &place, number)).collect())
+/// A word with a number in it, which counts on in copies of the lines that have the word.
+pub(super) struct Series {
+    word: String,
+    digits: Range<usize>,
+    first: u64,
 }
 
-fn replaced(line: &str, place: &Range<usize>, number: u64) -> String {
-    format!("{}{number}{}", &line[..place.start], &line[place.end..])
+impl Series {
+    /// The number is mostly among the first in the line, which tend to be in names.
+    pub(super) fn of(line: &str, dice: &mut Dice) -> Option<Self> {
+        let mut places = numbers(line);
+        places.truncate(*dice.pick(&[1, 2, 2, usize::MAX])?);
+        let place = dice.pick(&places)?.clone();
+        let word = words(line).into_iter().find(|word| word.contains(&place.start))?;
+        Some(Self {
+            digits: place.start - word.start..place.end - word.start,
+            word: line[word].to_owned(),
+            first: line[place].parse().ok()?,
+        })
+    }
+
+    pub(super) fn is_in(&self, line: &str) -> bool {
+        words(line).into_iter().any(|word| line[word] == self.word)
+    }
+
+    /// The `nth` after `line`, counting from 0.
+    pub(super) fn copy(&self, line: &str, nth: u64) -> String {
+        let (number, width) = (self.first.saturating_add(1 + nth), self.digits.len());
+        let new = replaced(&self.word, &self.digits, format_args!("{number:0width$}"));
+        let places = words(line).into_iter().filter(|place| line[place.clone()] == self.word);
+        places.rfold(line.to_owned(), |line, place| replaced(&line, &place, &new))
+    }
+}
+
+fn replaced(line: &str, place: &Range<usize>, new: impl Display) -> String {
+    format!("{}{new}{}", &line[..place.start], &line[place.end..])
 }
 
 /// Finds a word that `other` has too, and takes what follows it there: one word, or all the rest.

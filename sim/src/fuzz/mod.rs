@@ -10,12 +10,14 @@ mod faults;
 mod flags;
 mod input;
 mod line;
+mod marks;
 mod parents;
 mod variant;
 
 pub(crate) use input::read;
-use variant::{Request, vary};
+use variant::{Request, YOUTH, strike, vary};
 
+use self::marks::Marks;
 use self::parents::Parents;
 use crate::Target;
 use crate::case::{decode, is_case};
@@ -70,6 +72,7 @@ macro_rules! fuzz_target {
 pub struct Fuzzer {
     target: Target,
     parents: Parents,
+    marks: Marks,
     runs: u64,
     /// How many were run before the first variant was asked for, which is the corpus.
     first_inputs: Option<u64>,
@@ -102,7 +105,8 @@ impl Fuzzer {
 
     /// One that has seen no input yet.
     pub fn new(target: Target) -> Self {
-        Self { target, parents: Parents::default(), runs: 0, first_inputs: None }
+        let (parents, marks) = Default::default();
+        Self { target, parents, marks, runs: 0, first_inputs: None }
     }
 
     /// Runs an input, and shows libFuzzer the probes that it reached.
@@ -114,9 +118,10 @@ impl Fuzzer {
         if self.first_inputs.is_none() {
             self.warn_if_flawed(input);
         }
-        let (outcome, account) = self.target.run_input(input);
+        let (outcome, mut account) = self.target.run_input(input);
         self.target.assert_passed(&outcome);
         outcome.probes.iter().for_each(|(name, &count)| counters::show(name, count));
+        self.marks.note(input, &mut account);
         self.parents.note(input, account);
         self.runs += 1;
     }
@@ -159,7 +164,15 @@ impl Fuzzer {
     ) -> String {
         let first_inputs = *self.first_inputs.get_or_insert(self.runs);
         let age = self.runs + first_inputs * RUNS_PER_KEPT_INPUT;
-        let parent = self.parents.choose(input, &mut dice, || self.target.run_input(input).1);
+        let mark = (age >= YOUTH).then(|| self.marks.take_turn()).flatten();
+        if let Some(struck) = mark.and_then(|it| strike(&self.target, it, max_bytes, &mut dice)) {
+            return struck;
+        }
+        let parent = self.parents.choose(input, &mut dice, || {
+            let (_, mut account) = self.target.run_input(input);
+            self.marks.note(input, &mut account);
+            account
+        });
         vary(&self.target, Request { parent, age, donor, max_bytes, dice }).unwrap_or_default()
     }
 }

@@ -9,7 +9,7 @@ use crate::digest::Digest;
 use crate::run::Account;
 
 /// An input that takes `n` times this much [work](Account::work) is varied one time in `n`.
-const CHEAP_WORK: u64 = 64 << 10;
+pub(super) const CHEAP_WORK: u64 = 64 << 10;
 /// How many others are tried in the place of a costly input, before the cheapest is taken.
 const MAX_TRIES: usize = 64;
 /// How many runs are remembered in case libFuzzer has kept their inputs.

@@ -1,6 +1,7 @@
 //! Decides what kind of variant to make, and keeps it cheap.
 
 use super::edit::Editor;
+use super::marks::Mark;
 use super::parents::Parent;
 use super::{faults, input};
 use crate::case::{Action, Case, Entry, Growth};
@@ -11,11 +12,11 @@ use crate::{Faults, Target};
 const MAX_ATTEMPTS: usize = 16;
 /// Until about this many inputs have been run, every variant is a fresh case. Those find the plainer
 /// bugs twice as fast as edits, which run most of the same steps again.
-const YOUTH: u64 = 2000;
+pub(super) const YOUTH: u64 = 2000;
 /// After that, one in so many is.
 const FRESH_ODDS: u64 = 32;
-/// And one in so many is a giant case or a long life, which takes a hundred times as long.
-const GIANT_ODDS: u64 = 600;
+/// And one in so many is a giant case or a long life, which takes tens of times as long.
+const GIANT_ODDS: u64 = 100;
 /// An edit that weighs `n` times this, or its parent if that is more, is tried one time in `n`.
 const LIGHT_BYTES: u64 = 48 << 10;
 /// The same for a fresh case.
@@ -52,7 +53,10 @@ pub(crate) fn vary(target: &Target, request: Request<'_>) -> Option<String> {
         let case = if is_giant { giant(target, &mut dice)? } else { case.clone() };
         let mut editor = Editor::new(target, listed(case, target), lineage, &mut dice);
         let light_bytes = match &donor {
-            _ if is_giant => editor.follow_giant().map(|()| MAX_BYTES)?,
+            _ if is_giant => {
+                editor.edit_giant();
+                MAX_BYTES
+            }
             _ if is_fresh => editor.start_afresh().map(|()| LIGHT_FRESH_BYTES)?,
             Some(donor) => editor.splice(donor).map(|()| light_bytes)?,
             None => editor.edit(&parent.account.census).map(|()| light_bytes)?,
@@ -63,6 +67,21 @@ pub(crate) fn vary(target: &Target, request: Request<'_>) -> Option<String> {
         let bytes = weight(&case);
         (bytes <= most_bytes && dice.below(bytes) < light_bytes).then_some(text)
     })
+}
+
+/// The text of the mark's input with a fault at one of its calls, unless the target has none for them.
+pub(super) fn strike(
+    target: &Target,
+    mark: &Mark,
+    max_bytes: usize,
+    dice: &mut Dice,
+) -> Option<String> {
+    let case = listed(input::read(&mark.input, target), target);
+    let mut editor = Editor::new(target, case, input::lineage(&mark.input).unwrap_or(0), dice);
+    editor.strike(mark)?;
+    let (mut case, lineage) = editor.finish();
+    faults::thin(&mut case, dice);
+    fit(&mut case, lineage, max_bytes)
 }
 
 /// One that does no more than it lists, and may be given any of the target's faults.

@@ -19,6 +19,8 @@ pub(crate) struct Account {
     pub(crate) census: Vec<Census>,
     /// A measure of time, in bytes, that is the same on every run.
     pub(crate) work: u64,
+    /// How many the case lists.
+    pub(crate) faults: usize,
 }
 
 /// The calls of a step, or of the recovery from one of its crashes.
@@ -33,6 +35,11 @@ pub(crate) struct Census {
 }
 
 impl Census {
+    /// Its calls by their kinds, if those were sorted. It keeps only their counts.
+    pub(crate) fn take_streaks(&mut self) -> Vec<Streak> {
+        std::mem::take(&mut self.calls.streaks)
+    }
+
     pub(super) fn kind_of(&self, class: Class, number: u32) -> Option<CallKind> {
         let has_it = |it: &&Streak| it.class == class && it.numbers.contains(&number);
         self.calls.streaks.iter().find(has_it).map(|streak| streak.kind)
@@ -85,7 +92,7 @@ fn candidates(census: &[Census], class: Class) -> impl Iterator<Item = &Census> 
 }
 
 /// Of very many calls, the last are the ones that commit.
-fn among(numbers: RangeInclusive<u32>, u: &mut Unstructured<'_>) -> Result<u32> {
+pub(crate) fn among(numbers: RangeInclusive<u32>, u: &mut Unstructured<'_>) -> Result<u32> {
     let (first, last) = numbers.into_inner();
     let late = first.max(last.saturating_sub(COUNTED_CALLS) + 1);
     let least = if one_in(u, 2)? { late } else { first };

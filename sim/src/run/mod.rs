@@ -14,7 +14,7 @@ mod sequel;
 mod session;
 mod twin;
 
-pub(crate) use account::{Account, Census, aim};
+pub(crate) use account::{Account, Census, aim, among};
 pub(crate) use twin::Mould;
 
 use arbitrary::Unstructured;
@@ -28,8 +28,8 @@ use crate::case::{Action, Case, Errors};
 use crate::crash::{Image, Lost, Medium};
 use crate::dice::Dice;
 use crate::digest::Digest;
-use crate::disk::Setup;
 use crate::disk::record::Recorder;
+use crate::disk::{Setup, SortBy};
 use crate::fault::Loss;
 use crate::{Disk, Failure, FaultKind, Outcome, Probes, Profile};
 
@@ -39,6 +39,7 @@ struct Plan<'a> {
     profile: &'a Profile,
     probes: Probes,
     real: Option<&'a dyn RealDisk>,
+    sort_by: Option<SortBy>,
 }
 
 /// A real file system, which decides in the crash model's place what a power loss leaves.
@@ -61,7 +62,7 @@ impl Plan<'_> {
             writeback: case.writeback,
             listing: case.listing,
             keeps_history: self.real.is_some(),
-            sorts_calls: case.errors.is_some_and(|errors| errors.rare),
+            sort_by: self.sort_by,
         })
     }
 }
@@ -76,6 +77,8 @@ const OPERATION_WORK: u64 = 2 << 10;
 pub(crate) struct Runner<'a> {
     pub(crate) profile: &'a Profile,
     pub(crate) mould: Mould,
+    /// How an [`Account`] sorts calls, unless the case has its own need.
+    pub(crate) sort_by: Option<SortBy>,
 }
 
 impl<'a> Runner<'a> {
@@ -132,7 +135,8 @@ impl<'a> Runner<'a> {
     }
 
     fn plan(self, case: &'a Case, probes: &Probes) -> Plan<'a> {
-        Plan { case, profile: self.profile, probes: probes.clone(), real: None }
+        let sort_by = case.errors.map_or(self.sort_by, |it| it.rare.then_some(SortBy::File));
+        Plan { case, profile: self.profile, probes: probes.clone(), real: None, sort_by }
     }
 }
 
@@ -182,7 +186,7 @@ fn run_once(
         idle_steps,
         warning: None,
     };
-    (outcome, Account { census, work })
+    (outcome, Account { census, work, faults: plan.case.faults().count() })
 }
 
 /// How far a run has come: the entry, and how many of its faults have had their chance to strike.

@@ -1,18 +1,25 @@
 //! The edits of a case, which serve every workload. They treat steps as a list, and a step as text.
 
+mod faults;
+
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use arbitrary::Unstructured;
 
-use super::{faults, line};
+use super::line::{self, Series};
 use crate::case::{Action, AnyStep, Case, Entry, Grammar};
 use crate::dice::Dice;
-use crate::run::Census;
+use crate::run::{Census, aim};
 use crate::threads::with_other_pause;
-use crate::{Faults, Target, Words};
+use crate::{Target, Words};
 
 /// How many bytes the generator gets for a fresh case. It stops where they do.
 const FRESH_BYTES: [usize; 4] = [1000, 2000, 3000, 5000];
+/// How long a series is.
+const COPIES: [u64; 10] = [3, 6, 13, 13, 24, 24, 40, 70, 150, 150];
+/// How many steps may get a series in one edit.
+const MAX_SERIES: usize = 6;
 
 pub(super) struct Editor<'a> {
     target: &'a Target,
@@ -27,11 +34,12 @@ type Edit<'a> = fn(&mut Editor<'a>) -> Option<()>;
 
 impl<'a> Editor<'a> {
     /// Each as often as it is to be chosen. One that gives `None` has changed nothing.
-    const EDITS: [(Edit<'a>, usize); 18] = [
+    const EDITS: [(Edit<'a>, usize); 19] = [
         (Self::drop_steps, 6),
         (Self::drop_many_steps, 8),
         (Self::copy_steps, 5),
-        (Self::make_series, 2),
+        (Self::make_series, 5),
+        (Self::make_rounds, 3),
         (Self::repeat_steps, 1),
         (Self::move_steps, 5),
         (Self::insert_fresh_steps, 8),
@@ -59,15 +67,8 @@ impl<'a> Editor<'a> {
 
     /// The `census` is of the case as it stands, so an aimed fault goes first.
     pub(super) fn edit(&mut self, census: &[Census]) -> Option<()> {
-        let (bytes, profile) = (self.dice.bytes(32), &self.target.profile);
-        let u = &mut Unstructured::new(&bytes);
-        let aimed =
-            self.dice.one_in(2).then(|| faults::add_aimed(&mut self.case, census, profile, u));
-        let struck = aimed.and_then(Result::ok);
-        // What a fault has done mostly shows in the next few steps.
-        if let Some(entry) = struck.filter(|_| !self.dice.one_in(4)) {
-            self.case.entries.truncate(entry + 1 + self.dice.index(12));
-        }
+        let kinds = self.dice.one_in(2).then_some(self.case.faults);
+        let struck = kinds.and_then(|it| self.add_fault(it, |u, class| aim(census, class, u)));
         let count =
             *self.dice.pick(if struck.is_some() { &[0, 0, 1, 2] } else { &[1, 2, 4, 8] })?;
         let edits: Vec<_> =
@@ -92,16 +93,12 @@ impl<'a> Editor<'a> {
         Some(())
     }
 
-    /// A giant has lost its crash states, so it often ends with a reopen that loses power. Rot there would
-    /// excuse the damage that a wrong size shows as.
-    pub(super) fn follow_giant(&mut self) -> Option<()> {
-        let (allowed, bytes) = (self.case.faults.without(Faults::SILENT), self.dice.bytes(16));
-        if allowed.intersects(Faults::POWER) && self.dice.one_in(2) {
-            let u = &mut Unstructured::new(&bytes);
-            let faults = faults::draw_ending(allowed, &self.target.profile, u).ok()?;
-            self.case.entries.push(Entry { action: Action::Open, faults });
+    /// It is seldom edited once it is kept, so now is the time to leave what a seed would draw.
+    pub(super) fn edit_giant(&mut self) {
+        for _ in 0..[0, 0, 1, 4][self.dice.index(4)] {
+            self.nudge_number();
         }
-        Some(())
+        self.crash_giant();
     }
 
     /// Inserts some of the donor's entries, or puts its last ones in the place of this case's.
@@ -128,12 +125,44 @@ impl<'a> Editor<'a> {
         Some(())
     }
 
-    /// Gives a case many of something: tables, connections, savepoints or keys.
+    /// Gives a case many of something: tables, connections, savepoints or keys. Other steps that name
+    /// the first are often copied too, so that the many are also used and removed.
     fn make_series(&mut self) -> Option<()> {
-        let at = self.some_steps()?.start;
-        let lines = line::series(&self.case.entries[at].action.step()?.to_string(), self.dice)?;
-        let steps = lines.iter().map_while(|line| parse(&*self.grammar, line));
-        self.case.entries.splice(at + 1..at + 1, steps.map(|step| Action::Step(step).into()));
+        let (first, count) = (self.some_steps()?.start, *self.dice.pick(&COPIES)?);
+        let series = Series::of(&text(&self.case.entries[first])?, self.dice)?;
+        let mut places = BTreeSet::from([first]);
+        if !self.dice.one_in(3) {
+            let names_it =
+                |&at: &usize| text(&self.case.entries[at]).is_some_and(|it| series.is_in(&it));
+            let kin: Vec<_> = (0..self.case.entries.len()).filter(names_it).collect();
+            // The first to name it mostly creates it.
+            places.extend(kin.first());
+            places.extend((2..MAX_SERIES).filter_map(|_| self.dice.pick(&kin)));
+        }
+        for at in places.into_iter().rev() {
+            let line = text(&self.case.entries[at])?;
+            // Upward, downward or scattered, and now and then only half of them.
+            let stride = *self.dice.pick(&[1, 1, count - 1, 11, 37])?;
+            let order = (0..count >> u8::from(self.dice.one_in(4))).map(|nth| nth * stride % count);
+            self.insert_lines(at + 1, order.map(|nth| series.copy(&line, nth)));
+        }
+        Some(())
+    }
+
+    /// Has a few steps take turns, each with a number that counts on. So two files grow through each
+    /// other, or each commit has a new key.
+    fn make_rounds(&mut self) -> Option<()> {
+        let (steps, count) = (self.some_steps()?, *self.dice.pick(&COPIES)?);
+        let mut lines: Vec<_> = self.case.entries[steps.clone()].iter().filter_map(text).collect();
+        lines.extend(any_step(&mut self.case, self.dice).map(|step| step.to_string()));
+        let all: Vec<_> = lines.iter().map(|line| (line, Series::of(line, self.dice))).collect();
+        let round = |nth| {
+            all.iter().map(move |&(line, ref series)| match series {
+                Some(series) => series.copy(line, nth),
+                None => line.clone(),
+            })
+        };
+        self.insert_lines(steps.end, (0..count).flat_map(round));
         Some(())
     }
 
@@ -220,38 +249,6 @@ impl<'a> Editor<'a> {
         Some(())
     }
 
-    /// Those of the step that they go to are lost.
-    fn move_faults(&mut self) -> Option<()> {
-        let from = self.any_entry(|entry, _| !entry.faults.is_empty())?;
-        let to = self.any_entry(Entry::does_io)?;
-        self.case.entries[to].faults = std::mem::take(&mut self.case.entries[from].faults);
-        Some(())
-    }
-
-    fn nudge_fault(&mut self) -> Option<()> {
-        let at = self.any_entry(|entry, _| !entry.faults.is_empty())?;
-        let listed = &mut self.case.entries[at].faults;
-        let nth = self.dice.index(listed.len());
-        faults::nudge(&mut listed[nth], self.dice)
-    }
-
-    fn guess_faults(&mut self) -> Option<()> {
-        let (at, bytes) = (self.any_entry(Entry::does_io)?, self.dice.bytes(48));
-        let (entry, u) = (&mut self.case.entries[at], &mut Unstructured::new(&bytes));
-        faults::guess(entry, self.case.faults, self.case.file_system, &self.target.profile, u).ok()
-    }
-
-    /// At the last step that does I/O.
-    fn end_in_power_loss(&mut self) -> Option<()> {
-        let bytes = self.case.faults.intersects(Faults::POWER).then(|| self.dice.bytes(16))?;
-        let u = &mut Unstructured::new(&bytes);
-        let ending = faults::draw_ending(self.case.faults, &self.target.profile, u).ok()?;
-        let last = self.case.entries.iter().rposition(|entry| entry.does_io(&*self.grammar))?;
-        self.case.entries.truncate(last + 1);
-        self.case.entries[last].faults = ending;
-        Some(())
-    }
-
     /// Has `change` make a step's line anew, from that line and another step's.
     fn rewrite(
         &mut self,
@@ -261,6 +258,12 @@ impl<'a> Editor<'a> {
         let step = any_step(&mut self.case, self.dice)?;
         *step = parse(&*self.grammar, &change(&step.to_string(), &other, self.dice)?)?;
         Some(())
+    }
+
+    /// Up to the first that is no step.
+    fn insert_lines(&mut self, at: usize, lines: impl Iterator<Item = String>) {
+        let steps = lines.map_while(|line| parse(&*self.grammar, &line));
+        self.case.entries.splice(at..at, steps.map(|step| Action::Step(step).into()));
     }
 
     fn generate(&self, bytes: &[u8]) -> Option<Vec<Entry>> {
@@ -294,6 +297,10 @@ fn any_step<'c>(case: &'c mut Case, dice: &mut Dice) -> Option<&'c mut AnyStep> 
     let at = dice.index(case.entries.len());
     let body = case.entries[at].action.body_mut();
     if let Action::Step(step) = &mut body[dice.index(body.len())] { Some(step) } else { None }
+}
+
+fn text(entry: &Entry) -> Option<String> {
+    entry.action.step().map(ToString::to_string)
 }
 
 fn parse(grammar: &dyn Grammar, line: &str) -> Option<AnyStep> {
