@@ -259,17 +259,19 @@ impl Pager {
         if changed { self.or_fail(|pager| pager.dir.sync()) } else { Ok(()) }
     }
 
-    /// Whether a removed file's `name` already leads to its successor, as it can when this is a second
-    /// attempt. Only the file can tell, since the file system may ignore case.
+    /// Whether a removed file's `name` may already lead to its successor, as it can when this is a second
+    /// attempt. It goes by names alone, or a damaged header would get the successor deleted.
     fn is_inherited(&self, name: &str) -> Result<bool> {
-        let mut files = self.control.files.iter();
-        let heir = files.find(|(_, meta)| meta.is_live() && meta.name.eq_ignore_ascii_case(name));
-        let Some((&heir, _)) = heir else { return Ok(false) };
-        let Some(file) = self.dir.open(name, OpenMode::Read)? else { return Ok(false) };
-        match Identity::read(&file, name) {
-            Err(Error::Damaged(_)) => Ok(false),
-            found => Ok(found? == Some((self.identity, heir))),
+        let mut own = self.control.files.iter().filter(|(_, meta)| meta.location.is_none());
+        let heir = own.find(|(_, meta)| meta.is_live() && meta.name.eq_ignore_ascii_case(name));
+        let Some((&id, heir)) = heir else { return Ok(false) };
+        let is_placed = self.dir.open(temporary_name(id), OpenMode::Read)?.is_none();
+        if !is_placed || *heir.name == *name {
+            return Ok(is_placed);
         }
+        // A file system that ignores case lists only one of the two.
+        let listed = self.dir.list()?.unwrap_or_default();
+        Ok(![name, &heir.name].iter().all(|name| listed.iter().any(|it| it == name)))
     }
 
     /// Deletes the files that an earlier process created and never checkpointed.
