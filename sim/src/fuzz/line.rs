@@ -79,6 +79,18 @@ fn replaced(line: &str, place: &Range<usize>, new: impl Display) -> String {
     format!("{}{new}{}", &line[..place.start], &line[place.end..])
 }
 
+/// Makes a list longer or shorter, by repeating or dropping an item that a comma or a semicolon leads to.
+pub(super) fn stretch(line: &str, dice: &mut Dice) -> Option<String> {
+    let starts: Vec<_> = line.match_indices([',', ';']).map(|(at, _)| at).collect();
+    let (start, mut depth) = (*dice.pick(&starts)?, 0);
+    let len = line[start + 1..].find(|it| {
+        depth += i32::from(it == '(') - i32::from(it == ')');
+        depth < 0 || depth == 0 && [',', ';'].contains(&it)
+    });
+    let item = start..len.map_or(line.len(), |len| start + 1 + len);
+    Some(replaced(line, &item, line[item.clone()].repeat(*dice.pick(&[0, 2, 3, 6, 12, 18])?)))
+}
+
 /// Finds a word that `other` has too, and takes what follows it there: one word, or all the rest.
 pub(super) fn graft(line: &str, other: &str, dice: &mut Dice) -> Option<String> {
     let (own, others) = (words(line), words(other));
@@ -91,4 +103,22 @@ pub(super) fn graft(line: &str, other: &str, dice: &mut Dice) -> Option<String> 
         None => [head, tail].concat(),
     };
     (new != line).then_some(new)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::stretch;
+    use crate::dice::Dice;
+
+    #[test]
+    fn list_is_stretched_by_whole_items() {
+        let stretched = |seed| stretch("t (é, b(1), c) d", &mut Dice::new(seed)).unwrap();
+        let lines: BTreeSet<_> = (0..200).map(stretched).collect();
+        for line in ["t (é, c) d", "t (é, b(1), b(1), c) d", "t (é, b(1), c, c) d"] {
+            assert!(lines.contains(line), "{line} is not in {lines:?}");
+        }
+        assert!(lines.iter().all(|line| line.starts_with("t (é, ") && line.ends_with(") d")));
+    }
 }

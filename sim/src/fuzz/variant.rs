@@ -15,8 +15,11 @@ const MAX_ATTEMPTS: usize = 16;
 pub(super) const YOUTH: u64 = 2000;
 /// After that, one in so many is.
 const FRESH_ODDS: u64 = 32;
-/// And one in so many is a giant case or a long life, which takes tens of times as long.
-const GIANT_ODDS: u64 = 100;
+/// And one in so many is a giant case, a long life or a heavy seed, which takes tens of times as long.
+const GIANT_ODDS: u64 = 80;
+/// Fresh cases are light, so one of those in so many is the heaviest of a few ordinary seeds.
+const HEAVY_ODDS: u64 = 5;
+const HEAVY_DRAWS: usize = 12;
 /// An edit that weighs `n` times this, or its parent if that is more, is tried one time in `n`.
 const LIGHT_BYTES: u64 = 48 << 10;
 /// The same for a fresh case.
@@ -90,11 +93,15 @@ fn listed(case: Case, target: &Target) -> Case {
     Case { seed: None, explore: None, errors: None, repeat: false, faults, ..case }
 }
 
-/// Each kind is as likely as it is among seeds.
+/// Each kind of growth is as likely as it is among seeds.
 fn giant(target: &Target, dice: &mut Dice) -> Option<Case> {
-    let mut seeds = (0..100).map(|_| dice.below(1 << 32));
-    let seed = seeds.find(|&seed| !matches!(target.language.growth(seed), Growth::Ordinary))?;
-    Some(target.seeded(seed))
+    let is_heavy = dice.one_in(HEAVY_ODDS);
+    let suits = |&seed: &u64| matches!(target.language.growth(seed), Growth::Ordinary) == is_heavy;
+    let seeds = (0..100).map(|_| dice.below(1 << 32)).filter(suits);
+    seeds
+        .take(if is_heavy { HEAVY_DRAWS } else { 1 })
+        .map(|it| target.seeded(it))
+        .max_by_key(weight)
 }
 
 /// The text of `case`, which loses its last steps if that is too long.

@@ -34,7 +34,7 @@ type Edit<'a> = fn(&mut Editor<'a>) -> Option<()>;
 
 impl<'a> Editor<'a> {
     /// Each as often as it is to be chosen. One that gives `None` has changed nothing.
-    const EDITS: [(Edit<'a>, usize); 19] = [
+    const EDITS: [(Edit<'a>, usize); 20] = [
         (Self::drop_steps, 6),
         (Self::drop_many_steps, 8),
         (Self::copy_steps, 5),
@@ -45,6 +45,7 @@ impl<'a> Editor<'a> {
         (Self::insert_fresh_steps, 8),
         (Self::nudge_number, 10),
         (Self::graft_words, 6),
+        (Self::stretch_list, 3),
         (Self::simplify_step, 1),
         (Self::move_pause, 16),
         (Self::change_option, 3),
@@ -214,6 +215,10 @@ impl<'a> Editor<'a> {
 
     fn graft_words(&mut self) -> Option<()> {
         self.rewrite(line::graft)
+    }
+
+    fn stretch_list(&mut self) -> Option<()> {
+        self.rewrite(|own, _, dice| line::stretch(own, dice))
     }
 
     fn move_pause(&mut self) -> Option<()> {
