@@ -92,13 +92,21 @@ impl Fuzzer {
 
     /// Reads and runs the case file of a recording, by the rule even if it asks for a check. Returns it
     /// as it would be saved, and its signature if it fails.
+    ///
+    /// # Panics
+    /// If a step panics or fails, which none may once it has been read.
     #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
     pub fn run_recording(text: &str) -> Result<(String, Option<String>), crate::CaseError> {
         let (mut premise, text) = crate::recording::load(text)?;
         premise.rule.get_or_insert_default();
         let target =
             crate::recording::target(std::sync::Arc::new(crate::exec::Judge::new(premise, None)));
-        let failure = target.run_case(&text)?.failure.map(|failure| target.explain(&failure));
+        let found = target.run_case(&text)?.failure;
+        let failure = found.as_ref().map(|found| target.explain(found));
+        // A signature may hide the symptom, and quotes the program's own names.
+        for it in found.iter().chain(&failure) {
+            assert!(!it.is_panic() && !it.symptom.contains("step failed"), "{it}");
+        }
         let case = failure.as_ref().map_or(&text, |failure| &failure.case);
         Ok((target.complete(case), failure.map(|failure| failure.signature)))
     }
